@@ -1,0 +1,50 @@
+"""Array types, and the limits that keep arrays within memory."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hlsframework._errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+State: TypeAlias = dict[str, Any]
+"""What a model file can hold: JSON values and numeric arrays, nested in dicts and lists."""
+
+MAX_ARRAY_BYTES = 2 * 1024**3
+
+
+def row_blocks(n_rows: int, n_columns: int, *, entries: int = 2**21) -> Iterator[slice]:
+    """Slices that cover `n_rows`, each with about `entries` entries of a matrix that wide."""
+    step = max(1, entries // max(1, n_columns))
+    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def check_fits_in_memory(n_rows: int, n_columns: int, *, what: str, mend: str) -> None:
+    """Refuse a matrix of floats that is too large to work with, before it is built."""
+    size = 8 * n_rows * n_columns
+    if size > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"{what} needs a {n_rows:,} x {n_columns:,} matrix ({size / 1024**3:,.1f} GiB), and "
+            f"the limit is {MAX_ARRAY_BYTES // 1024**3} GiB. {mend}"
+        )
+
+
+def whole_number(value: object, name: str, *, minimum: int) -> int:
+    """`value` as an int. A float with no fraction, such as ``1e6``, is accepted."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer() and number >= minimum:
+            return int(number)
+    raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be written through, for handing to code that we do not own."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

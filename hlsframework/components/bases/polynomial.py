@@ -1,0 +1,106 @@
+"""The ``polynomial`` basis."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Ints, whole_number
+from hlsframework._errors import InputError, suggest
+from hlsframework.components.bases.families import Family, polynomial_family
+from hlsframework.components.bases.index_sets import NAMES, given_indices, index_set
+from hlsframework.components.bases.polynomial_space import PolynomialSpace
+from hlsframework.contracts import BasisContext, RestoreContext, Space
+from hlsframework.inputs.marginals import Discrete
+
+
+def _degree(value: object) -> int | None:
+    return None if value is None else whole_number(value, "degree", minimum=0)
+
+
+def _index_set(value: Any) -> str | tuple[tuple[int, ...], ...]:
+    if not isinstance(value, str):
+        return given_indices(value)
+    if value not in NAMES:
+        raise InputError(f"There is no index_set named {value!r}. {suggest(value, NAMES)}")
+    return value
+
+
+@attrs.frozen
+class Polynomial:
+    """Polynomials, orthonormal under the input law.
+
+    Parameters
+    ----------
+    degree : int, optional
+        If it is left out, the ``auto`` decoder chooses the terms from the data; any other decoder
+        gets a degree that suits the budget.
+    index_set : "total", "tensor", "hyperbolic", or rows of degrees
+        What `degree` bounds: the sum of the inputs' degrees, each of them, or the product of
+        (degree + 1). Rows, with one column per input, list the terms themselves.
+    """
+
+    degree: int | None = attrs.field(default=None, converter=_degree)
+    index_set: str | tuple[tuple[int, ...], ...] = attrs.field(default="total", converter=_index_set)
+
+    def __attrs_post_init__(self) -> None:
+        if self.degree is not None and not isinstance(self.index_set, str):
+            raise InputError("Give a degree or the rows of an index_set, not both.")
+
+    def build(self, context: BasisContext) -> Space:
+        inputs = context.inputs
+        families = tuple(map(polynomial_family, inputs.marginals))
+        caps = np.array([family.max_degree for family in families])
+        if not isinstance(self.index_set, str):
+            indices = np.array(self.index_set)
+            _check_given(indices, caps, inputs.names)
+            return PolynomialSpace(families, indices)
+        if self.degree is None:
+            indices = _affordable(self.index_set, caps, context.budget)
+            return PolynomialSpace(families, indices, adaptive=True)
+        for name, family in zip(inputs.names, families, strict=True):
+            _check_degree(self.degree, family, name)
+        return PolynomialSpace(families, index_set(self.index_set, self.degree, caps))
+
+    @staticmethod
+    def restore(context: RestoreContext) -> Space:
+        return PolynomialSpace.restore(context.state, context.inputs)
+
+
+def _affordable(name: str, caps: Ints, budget: int) -> Ints:
+    """The largest set of that `name` with about sqrt(budget) / 2 terms; at least the linear one."""
+    most = np.clip(np.sqrt(budget) / 2, 4, 500)
+    chosen = index_set("total", 1, caps)
+    for degree in range(1, 21):
+        try:
+            larger = index_set(name, degree, caps)
+        except InputError:
+            break
+        if len(larger) > most:
+            break
+        chosen = larger
+    return chosen
+
+
+def _check_degree(degree: int, family: Family, name: str) -> None:
+    marginal = family.marginal
+    complete = isinstance(marginal, Discrete) and family.max_degree == len(marginal.atoms) - 1
+    if degree > family.max_degree and not complete:
+        raise InputError(
+            f"degree={degree} is too high for input {name!r}, whose polynomials are accurate up "
+            f"to degree {family.max_degree}. Lower the degree."
+        )
+
+
+def _check_given(indices: Ints, caps: Ints, names: tuple[str, ...]) -> None:
+    if indices.shape[1] != len(names):
+        raise InputError(
+            f"index_set has {indices.shape[1]} columns, but there are {len(names)} inputs. "
+            "Give one degree per input, and 0 for a constant."
+        )
+    for name, top, cap in zip(names, indices.max(axis=0), caps, strict=True):
+        if top > cap:
+            raise InputError(
+                f"index_set asks for degree {top} in input {name!r}, which allows at most {cap}. "
+                "Remove those rows."
+            )

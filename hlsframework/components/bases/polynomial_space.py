@@ -1,0 +1,79 @@
+"""Products of one-input orthonormal polynomials."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints, State, read_only, row_blocks
+from hlsframework.components.bases.christoffel import christoffel_points
+from hlsframework.components.bases.families import Family
+from hlsframework.contracts import Inputs
+
+
+@attrs.frozen(eq=False)
+class PolynomialSpace:
+    """Function k is the product over inputs j of degree ``indices[k, j]`` of ``families[j]``."""
+
+    families: tuple[Family, ...] = attrs.field(repr=False)
+    indices: Ints = attrs.field(converter=read_only)
+    adaptive: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.indices)
+
+    @property
+    def max_indices(self) -> Ints:
+        return np.array([family.max_degree for family in self.families])
+
+    def with_indices(self, indices: Ints) -> "PolynomialSpace":
+        return attrs.evolve(self, indices=indices)
+
+    def evaluate(self, points: Floats) -> Floats:
+        return self._products(self._tables(points))
+
+    def derivative(self, points: Floats, axis: int, order: int = 1) -> Floats:
+        tables = self._tables(points)
+        tables[axis] = self.families[axis].table(points[:, axis], len(tables[axis]), order)[1:]
+        return self._products(tables) * (self.indices[:, axis] > 0)
+
+    def christoffel_points(self, unit: Floats) -> Floats:
+        return christoffel_points(self.families, self.indices, unit)
+
+    def state(self) -> State:
+        families = [family.state() for family in self.families]
+        return {"basis": "polynomial", "families": families, "indices": self.indices}
+
+    @classmethod
+    def restore(cls, state: State, inputs: Inputs) -> "PolynomialSpace":
+        pairs = zip(inputs.marginals, state["families"], strict=True)
+        return cls(tuple(Family(marginal, **saved) for marginal, saved in pairs), state["indices"])
+
+    def _tables(self, points: Floats) -> list[Floats]:
+        """For each input, its polynomials from degree 1 up, (degree, k)."""
+        columns = zip(self.families, points.T, self.indices.max(axis=0), strict=True)
+        return [family.table(x, top)[1:] for family, x, top in columns]
+
+    def _products(self, tables: list[Floats]) -> Floats:
+        n_points = tables[0].shape[1]
+        stacked = np.vstack([np.ones(n_points), *tables])
+        values = np.empty((self.size, n_points))
+        for terms in row_blocks(self.size, n_points, entries=2**15):  # small enough for the cache
+            first, *others = self._factors[:, terms]
+            block = np.take(stacked, first, axis=0, out=values[terms], mode="clip")
+            for factor in others:
+                if factor.any():
+                    block *= stacked[factor]
+        return values.T
+
+    @cached_property
+    def _factors(self) -> Ints:
+        """The rows of the stacked tables that each term multiplies, padded with the row of ones.
+
+        Its height is the highest order of interaction, so many inputs cost no more than few.
+        """
+        tops = self.indices.max(axis=0)
+        rows = np.where(self.indices > 0, self.indices + np.cumsum(tops) - tops, 0)
+        order = max(1, np.count_nonzero(rows, axis=1).max())
+        return np.ascontiguousarray(np.sort(rows, axis=1)[:, ::-1][:, :order].T)

@@ -1,0 +1,15 @@
+"""The built-in samplers."""
+
+from typing import Any
+
+from hlsframework.components.samplers.exact import Exact
+from hlsframework.components.samplers.fixed import Fixed
+from hlsframework.components.samplers.reference import Reference
+from hlsframework.contracts import hookimpl
+
+__all__: list[str] = []
+
+
+@hookimpl
+def hls_samplers() -> dict[str, Any]:
+    return {"exact": Exact, "reference": Reference, "fixed": Fixed}

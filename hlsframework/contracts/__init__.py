@@ -1,0 +1,37 @@
+"""Everything that a plugin needs: protocols, contexts, values and a few shared calculations."""
+
+from hlsframework.contracts.batch import Batch
+from hlsframework.contracts.contexts import (
+    AllocatorContext,
+    BasisContext,
+    DecoderContext,
+    ProjectorContext,
+    SamplerContext,
+)
+from hlsframework.contracts.hooks import hookimpl
+from hlsframework.contracts.least_squares import weighted_least_squares
+from hlsframework.contracts.protocols import Allocator, Basis, Decoder, Oracle, Projector, Sampler
+from hlsframework.contracts.registry import resolve
+from hlsframework.contracts.rounding import apportion
+from hlsframework.contracts.spaces import (
+    DifferentiableSpace,
+    ExactSpace,
+    FieldSpace,
+    GradedSpace,
+    ProductSpace,
+    RestoreContext,
+    SavableSpace,
+    Space,
+    SpannedSpace,
+    evaluate_in_blocks,
+)
+from hlsframework.contracts.values import Fit, Outcome, Projection, Sample
+from hlsframework.inputs.law import Inputs
+
+__all__ = [
+    "Allocator", "AllocatorContext", "Basis", "BasisContext", "Batch", "Decoder", "DecoderContext",
+    "DifferentiableSpace", "ExactSpace", "FieldSpace", "Fit", "GradedSpace", "Inputs", "Oracle",
+    "Outcome", "ProductSpace", "Projection", "Projector", "ProjectorContext", "RestoreContext",
+    "Sample", "Sampler", "SamplerContext", "SavableSpace", "Space", "SpannedSpace", "apportion",
+    "evaluate_in_blocks", "hookimpl", "resolve", "weighted_least_squares",
+]

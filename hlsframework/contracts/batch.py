@@ -1,0 +1,74 @@
+"""Runs to be made: what an oracle receives, and what `Study.ask` returns."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints
+
+MAX_SEED = 2**31 - 1
+
+
+def run_seeds(key: int, ids: Ints) -> Ints:
+    """Seeds from 1 to `MAX_SEED`, distinct for distinct `ids` in [0, `MAX_SEED`).
+
+    Each step below permutes the 31-bit numbers. Stepping again from the one value that is not a
+    seed, 0, keeps the map one to one.
+    """
+    offsets = np.random.SeedSequence(key).generate_state(3).astype(np.int64)
+
+    def scramble(numbers: Ints) -> Ints:
+        for offset, odd in zip(offsets, (0x2C1B3C6D, 0x297A2D39, 0x5BD1E995), strict=True):
+            numbers = ((numbers + offset) & MAX_SEED) * odd & MAX_SEED
+            numbers ^= numbers >> 15
+        return numbers
+
+    seeds = scramble(np.asarray(ids, dtype=np.int64) + 1)
+    return np.where(seeds == 0, scramble(np.zeros(1, dtype=np.int64)), seeds)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Batch:
+    """k runs, one to a row. A point that is to be run often appears as often.
+
+    Attributes
+    ----------
+    ids : ndarray of int, shape (k,)
+        Each run's number in its study.
+    points : ndarray of shape (k, dimension)
+        A copy, which may be overwritten.
+    names : tuple of str
+        The inputs' names.
+    seeds : ndarray of int, shape (k,)
+        One seed for each run, from 1 to 2**31 - 1, never repeated within a study.
+    rng : numpy.random.Generator
+        A stream for the batch as a whole, fixed by the study's seed and the first run's number.
+    """
+
+    ids: Ints
+    points: Floats
+    names: tuple[str, ...]
+    _integer: tuple[bool, ...] = ()
+    _key: int = attrs.field(default=0, repr=False)
+    _seeds: Ints | None = attrs.field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def seeds(self) -> Ints:
+        return run_seeds(self._key, self.ids) if self._seeds is None else self._seeds
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        if self._seeds is not None:
+            return np.random.default_rng(int(self._seeds[0]))
+        first = int(self.ids[0]) if len(self) else 0
+        return np.random.default_rng(np.random.SeedSequence(self._key, spawn_key=(0, first)))
+
+    def row(self, number: int) -> dict[str, float | int]:
+        """One run's inputs by name, as plain floats, or ints for inputs with whole values."""
+        integer = self._integer or (False,) * len(self.names)
+        columns = zip(self.names, self.points[number].tolist(), integer, strict=True)
+        return {name: round(value) if whole else value for name, value, whole in columns}

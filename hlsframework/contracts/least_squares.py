@@ -1,0 +1,117 @@
+"""Weighted least squares with error estimates, for any decoder to build on."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+import scipy
+
+from hlsframework._arrays import Floats
+from hlsframework.contracts.contexts import DecoderContext
+from hlsframework.contracts.spaces import evaluate_in_blocks
+from hlsframework.contracts.values import Fit
+
+_MAX_DENSE = 2**23  # entries of the design matrix up to which it is held whole
+
+
+def weighted_least_squares(context: DecoderContext, weights: Floats) -> Fit:
+    """Minimise ``sum(weights * (fit - means) ** 2)``, for `weights` of shape (m,).
+
+    The covariance counts the noise in the means and, as an independent error of variance
+    ``misfit / context.weights`` at each point, any significant lack of fit. A large design is
+    streamed.
+    """
+    weights = weights / weights.max()
+    coefficients, root, unseen = _solve(context, weights)
+    misfit = _misfit(context, coefficients)
+    noise, aliasing = np.zeros((2, root.shape[1], root.shape[1]))
+    for rows, values in _blocks(context):
+        influence = values @ root * weights[rows, None]
+        noise += influence.T * context.variances[rows] @ influence
+        if misfit:
+            aliasing += influence.T * (misfit / context.weights[rows]) @ influence
+    fit = Fit(
+        coefficients,
+        covariance=root @ (noise + aliasing) @ root.T,
+        misfit=misfit,
+        aliasing=float(np.sum(root @ aliasing * root)),
+    )
+    return _underdetermined(fit, context, unseen) if len(unseen) else fit
+
+
+def _blocks(context: DecoderContext) -> Iterable[tuple[slice, Floats]]:
+    if len(context.points) * context.space.size <= _MAX_DENSE:
+        return [(slice(None), context.values)]
+    return evaluate_in_blocks(context.space, context.points)
+
+
+def _solve(context: DecoderContext, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, a root of the inverse Gram matrix, and the directions left undetermined."""
+    size = context.space.size
+    triangle = np.zeros((size + 1, size + 1))
+    for rows, values in _blocks(context):
+        block = np.column_stack([values, context.means[rows]]) * np.sqrt(weights[rows, None])
+        triangle = np.linalg.qr(np.vstack([block, triangle]), mode="r")
+    factor, target = triangle[:size, :size], triangle[:size, size]
+    if scipy.linalg.lapack.dtrcon(factor)[0] > 1e-11:
+        root = scipy.linalg.solve_triangular(factor, np.eye(size))
+        return scipy.linalg.solve_triangular(factor, target), root, np.empty((0, size))
+    left, singular, right = np.linalg.svd(factor)
+    seen = singular > 1e-12 * singular[0]
+    root = right[seen].T / singular[seen]
+    return root @ (target @ left[:, seen]), root, right[~seen]
+
+
+def _misfit(context: DecoderContext, coefficients: Floats) -> float:
+    """The Paule-Mandel estimate of the mean square misfit, or 0 where noise explains the rest."""
+    freedom = len(context.points) - context.space.size
+    rounding = (1e-14 * np.abs(context.means).max()) ** 2
+    if freedom <= 0 or rounding == 0:
+        return 0.0
+    spread = 1 / context.weights
+    variances = context.variances + rounding * spread
+    affordable = len(context.points) <= 20_000
+    misfit = 0.0
+    for _ in range(6 if affordable else 1):
+        if affordable:
+            precision = 1 / (variances + misfit * spread)
+            coefficients = _solve(context, precision / precision.max())[0]
+        fitted = np.concatenate([values @ coefficients for _, values in _blocks(context)])
+        squares = (context.means - fitted) ** 2
+        # The variances are themselves estimates, hence the 10% beside three standard errors.
+        if not misfit and np.sum(squares / variances) < 1.1 * freedom + 3 * np.sqrt(2 * freedom):
+            return 0.0
+        before, misfit = misfit, excess_variance(squares, variances, spread, freedom)
+        if abs(misfit - before) <= 0.1 * misfit:
+            break
+    return misfit
+
+
+def excess_variance(squares: Floats, variances: Floats, spread: Floats, freedom: float) -> float:
+    """The t >= 0 for which ``sum(squares / (variances + t * spread))`` is `freedom`."""
+    excess = 0.0
+    for _ in range(100):  # Newton's method on the reciprocal, which is concave: it cannot overshoot
+        total = variances + excess * spread
+        ratios = squares / total
+        statistic = ratios.sum()
+        if statistic <= freedom * (1 + 1e-6):
+            break
+        excess += statistic * (statistic / freedom - 1) / np.sum(ratios * (spread / total))
+    return float(excess)
+
+
+def _underdetermined(fit: Fit, context: DecoderContext, unseen: Floats) -> Fit:
+    """Own up to directions that no point measures: each could be as large as the data."""
+    scale = float(np.average(context.means**2, weights=context.weights))
+    size = context.space.size
+    warning = (
+        f"The fit is underdetermined: {len(context.points)} distinct points fix only "
+        f"{size - len(unseen)} of {size} coefficients. Use more points, a smaller basis or the "
+        "'auto' decoder."
+    )
+    return attrs.evolve(
+        fit,
+        covariance=fit.covariance + scale * unseen.T @ unseen,
+        aliasing=fit.aliasing + scale * len(unseen),
+        warnings=(warning,),
+    )

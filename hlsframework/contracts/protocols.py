@@ -1,0 +1,90 @@
+"""The six kinds of component.
+
+A component is a frozen attrs class whose fields are its options. Attributes called optional
+below may be left out, and then have the default stated.
+"""
+
+from typing import Protocol, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from hlsframework._arrays import Ints
+from hlsframework.contracts.batch import Batch
+from hlsframework.contracts.contexts import (
+    AllocatorContext,
+    BasisContext,
+    DecoderContext,
+    ProjectorContext,
+    SamplerContext,
+)
+from hlsframework.contracts.spaces import Space
+from hlsframework.contracts.values import Fit, Outcome, Projection, Sample
+
+
+@runtime_checkable
+class Basis(Protocol):
+    """Chooses the functions to fit with."""
+
+    def build(self, context: BasisContext) -> Space:
+        """Called once, before any run. The space must be orthonormal under the input law."""
+
+
+@runtime_checkable
+class Sampler(Protocol):
+    """Chooses where to run."""
+
+    def sample(self, context: SamplerContext) -> Sample:
+        """Called for each round that adds points. Points that repeat are merged afterwards."""
+
+
+@runtime_checkable
+class Allocator(Protocol):
+    """Chooses how often to run at each point.
+
+    Optional: ``needs_noise`` (True), whether it reads ``noise_std``, for which a published
+    method pays with a pilot.
+    """
+
+    def allocate(self, context: AllocatorContext) -> Ints:
+        """Further runs per point: whole, at least ``context.minimum``, summing to the budget."""
+
+
+@runtime_checkable
+class Decoder(Protocol):
+    """Turns the means at the points into coefficients.
+
+    Optional: ``needs_noise`` (True), as for an allocator; ``shrinks`` (False), whether it pulls
+    coefficients towards a prior, and so is biased but can do with fewer points than functions.
+    """
+
+    def decode(self, context: DecoderContext) -> Fit:
+        """Called for each output, between rounds and at the end."""
+
+
+@runtime_checkable
+class Projector(Protocol):
+    """Imposes a convex constraint on the fit."""
+
+    def project(self, context: ProjectorContext) -> Projection:
+        """The nearest feasible coefficients, which is the nearest function in L2 of the law.
+
+        Called once with zeros before any run, so that it can raise `InputError` for a constraint
+        that cannot be met, and then for each output of the final fit.
+        """
+
+
+@runtime_checkable
+class Oracle(Protocol):
+    """Runs the simulator.
+
+    Optional: ``batch_size`` (None), the most runs in one call, or None to let the engine choose;
+    ``timeout`` (None), the seconds allowed for one call; ``retries`` (0), how often a failed run
+    is made again, with a new seed and at the budget's cost.
+    """
+
+    def run(self, batch: Batch) -> ArrayLike | Outcome:
+        """One value, or one row of values, per run. It may be called in another process.
+
+        All randomness must come from ``batch.seeds`` or ``batch.rng``. A value that is not finite
+        fails its run, and an exception fails the batch; the study goes on. An `HLSError` stops it.
+        """

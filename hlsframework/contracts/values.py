@@ -1,0 +1,86 @@
+"""What components return."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats
+from hlsframework.contracts.spaces import Space
+
+
+def _floats(value: Any) -> Floats:
+    return np.asarray(value, dtype=float)
+
+
+@attrs.frozen(eq=False)
+class Sample:
+    """Points, (m, dimension), with positive `weights`, (m,).
+
+    The mean of ``weights * g(points)`` estimates the mean of ``g`` under the input law, for
+    ``g`` any product of two functions of the space.
+    """
+
+    points: Floats = attrs.field(converter=_floats)
+    weights: Floats = attrs.field(converter=_floats)
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A decoder's estimate of one output. Only `coefficients` is required.
+
+    Attributes
+    ----------
+    coefficients : ndarray of shape (size,)
+    covariance : ndarray of shape (size, size), optional
+        The expected outer product of the coefficients' error. If it is left out, the error
+        estimates are those of the ``plain`` decoder, widened by the distance from its fit.
+    misfit : float
+        The mean square of the part of the function that lies outside the space.
+    aliasing : float
+        The part of the covariance's trace that comes from misfit, not from noise.
+    rate : float
+        The rest of the trace falls as ``runs ** -rate``.
+    prior_variance : ndarray of shape (size,), optional
+        For a shrinking decoder, the variance of each coefficient's Gaussian prior.
+    space : Space, optional
+        The space of the coefficients. It may differ from the context's only if that is an
+        adaptive `ProductSpace`. In a context, it is always set.
+    warnings : tuple of str
+        Sentences for the report.
+    """
+
+    coefficients: Floats = attrs.field(converter=_floats)
+    covariance: Floats | None = attrs.field(default=None, kw_only=True)
+    misfit: float = attrs.field(default=0.0, kw_only=True)
+    aliasing: float = attrs.field(default=0.0, kw_only=True)
+    rate: float = attrs.field(default=1.0, kw_only=True)
+    prior_variance: Floats | None = attrs.field(default=None, kw_only=True)
+    space: Space | None = attrs.field(default=None, kw_only=True)
+    warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+
+
+@attrs.frozen(eq=False)
+class Projection:
+    """The nearest `coefficients` that meet a constraint.
+
+    Predictions are clipped to `lower` and `upper`. `violation` is the largest breach that the
+    projector could still find, as a fraction of the function's range.
+    """
+
+    coefficients: Floats = attrs.field(converter=_floats)
+    lower: float = attrs.field(default=-np.inf, kw_only=True)
+    upper: float = attrs.field(default=np.inf, kw_only=True)
+    violation: float = attrs.field(default=0.0, kw_only=True)
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """An oracle's `values`, (k,) or (k, outputs), with the reason for each row that failed.
+
+    A row has failed if any of its values is not finite. `messages` is keyed by row number.
+    """
+
+    values: Floats = attrs.field(converter=_floats)
+    messages: Mapping[int, str] = attrs.field(factory=dict)
