@@ -34,6 +34,7 @@ def weighted_least_squares(context: DecoderContext, weights: Floats) -> Fit:
         coefficients,
         covariance=root @ (noise + aliasing) @ root.T,
         misfit=misfit,
+        weights=weights,
         aliasing=float(np.sum(root @ aliasing * root)),
     )
     return _underdetermined(fit, context, unseen) if len(unseen) else fit

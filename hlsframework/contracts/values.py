@@ -35,7 +35,7 @@ class Fit:
     coefficients : ndarray of shape (size,)
     covariance : ndarray of shape (size, size), optional
         The expected outer product of the coefficients' error. If it is left out, the error
-        estimates are those of the ``plain`` decoder, widened by the distance from its fit.
+        estimates are those of the ``plain`` decoder.
     misfit : float
         The mean square of the part of the function that lies outside the space.
     aliasing : float
@@ -44,6 +44,9 @@ class Fit:
         The rest of the trace falls as ``runs ** -rate``.
     prior_variance : ndarray of shape (size,), optional
         For a shrinking decoder, the variance of each coefficient's Gaussian prior.
+    weights : ndarray of shape (m,), optional
+        The weight of each mean in the fit, for validation; the sampler's by default. Beside a
+        `prior_variance` they are inverse variances.
     space : Space, optional
         The space of the coefficients. It may differ from the context's only if that is an
         adaptive `ProductSpace`. In a context, it is always set.
@@ -57,6 +60,7 @@ class Fit:
     aliasing: float = attrs.field(default=0.0, kw_only=True)
     rate: float = attrs.field(default=1.0, kw_only=True)
     prior_variance: Floats | None = attrs.field(default=None, kw_only=True)
+    weights: Floats | None = attrs.field(default=None, kw_only=True)
     space: Space | None = attrs.field(default=None, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 

@@ -65,7 +65,9 @@ class Continuous:
     values: Floats = attrs.field(repr=False)
     support: tuple[float, float] = attrs.field(converter=lambda pair: tuple(map(float, pair)))
     family: str
-    parameters: tuple[float, ...] = attrs.field(default=(), converter=lambda p: tuple(map(float, p)))
+    parameters: tuple[float, ...] = attrs.field(
+        default=(), converter=lambda p: tuple(map(float, p))
+    )
     integer = False
 
     def quantile(self, unit: Floats) -> Floats:

@@ -28,5 +28,7 @@ class AOptimal:
             bound = delta * gains.sum() + (1 - m * delta) * gains.max()
             if bound <= (1 + self.tolerance) * np.sum(root**2):
                 break
-            shares = delta + fill_to_level(shares * np.sqrt(gains), np.full(m, delta), 1 - m * delta)
+            shares = delta + fill_to_level(
+                shares * np.sqrt(gains), np.full(m, delta), 1 - m * delta
+            )
         return apportion(shares, context)

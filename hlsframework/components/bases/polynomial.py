@@ -41,7 +41,9 @@ class Polynomial:
     """
 
     degree: int | None = attrs.field(default=None, converter=_degree)
-    index_set: str | tuple[tuple[int, ...], ...] = attrs.field(default="total", converter=_index_set)
+    index_set: str | tuple[tuple[int, ...], ...] = attrs.field(
+        default="total", converter=_index_set
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.degree is not None and not isinstance(self.index_set, str):

@@ -26,7 +26,9 @@ class Fixed:
     """
 
     points: Floats = attrs.field(converter=_numbers)
-    weights: Floats | None = attrs.field(default=None, converter=attrs.converters.optional(_numbers))
+    weights: Floats | None = attrs.field(
+        default=None, converter=attrs.converters.optional(_numbers)
+    )
 
     def sample(self, context: SamplerContext) -> Sample:
         points = self.points[:, None] if self.points.ndim == 1 else self.points

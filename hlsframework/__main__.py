@@ -1,0 +1,3 @@
+from hlsframework.cli import main
+
+main(prog_name="hls")

@@ -1,0 +1,6 @@
+"""The loop that chooses the runs and turns them into a surrogate."""
+
+from hlsframework.engine.fit import fit
+from hlsframework.engine.study import Study
+
+__all__ = ["Study", "fit"]

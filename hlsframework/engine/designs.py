@@ -1,0 +1,113 @@
+"""The steps that every schedule shares: adding points, and sharing runs among them."""
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints
+from hlsframework.contracts import AllocatorContext, Fit, SamplerContext, Space
+from hlsframework.engine import calls
+from hlsframework.engine.ledger import Ledger
+from hlsframework.engine.rounds import Round
+from hlsframework.engine.setup import Setup
+
+
+@attrs.frozen(eq=False)
+class Pool:
+    """Distinct points and their weights, from `draws` draws, with the runs `spent` in each fold."""
+
+    points: Floats
+    weights: Floats
+    draws: int
+    spent: Ints
+
+    @classmethod
+    def of(cls, setup: Setup, ledger: Ledger) -> "Pool":
+        last = ledger.last
+        if last is None:
+            none = np.empty((0, setup.inputs.dimension))
+            return cls(none, np.empty(0), 0, np.empty((0, 2), dtype=np.int64))
+        return cls(last.points, last.weights, last.draws, ledger.observations().moments.count)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def grown(self, setup: Setup, context: SamplerContext) -> "Pool":
+        """With a further sample. A point drawn again gains weight instead of a row."""
+        sample = calls.sample(setup.sampler, context)
+        points = np.vstack([self.points, sample.points])
+        mass = np.concatenate([self.weights * (self.draws / max(1, len(self))), sample.weights])
+        first, group = distinct_rows(points)
+        draws = self.draws + len(sample.points)
+        weights = np.bincount(group, mass) * (len(first) / draws)
+        spent = np.pad(self.spent, ((0, len(first) - len(self)), (0, 0)))
+        return Pool(points[first], weights, draws, spent)
+
+    def allocate(
+        self,
+        setup: Setup,
+        budget: int,
+        *,
+        minimum: Ints,
+        noise_std: Floats,
+        space: Space,
+        fits: tuple[Fit, ...] = (),
+    ) -> Ints:
+        """Further runs per point. `noise_std` has shape (m, outputs)."""
+        context = AllocatorContext(
+            inputs=setup.inputs,
+            space=space,
+            points=self.points,
+            weights=self.weights,
+            noise_std=_combined(noise_std, self.weights),
+            output_noise_std=noise_std,
+            budget=budget,
+            minimum=minimum,
+            spent=self.spent.sum(axis=1),
+            fits=fits,
+        )
+        return calls.allocate(setup.allocator, context)
+
+    def round(
+        self, start: int, counts: Ints, *, pilot: bool = False, rmse: tuple[float, ...] = ()
+    ) -> Round:
+        """The round that makes `counts` runs, split so as to keep each point's folds level."""
+        first = np.clip((counts + self.spent[:, 1] - self.spent[:, 0] + 1) // 2, 0, counts)
+        return Round(
+            start=start,
+            points=self.points,
+            weights=self.weights,
+            draws=self.draws,
+            sizes=np.column_stack([first, counts - first]),
+            pilot=pilot,
+            rmse=rmse,
+        )
+
+
+def sampler_context(
+    setup: Setup, ledger: Ledger, space: Space, n_points: int, max_points: int
+) -> SamplerContext:
+    rng = setup.sampler_rng(ledger.planned)
+    return SamplerContext(
+        inputs=setup.inputs, space=space, n_points=n_points, max_points=max_points, rng=rng
+    )
+
+
+def distinct_rows(points: Floats) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, in that order, and each row's place in that list."""
+    everyone = np.arange(len(points))
+    if any(len(np.unique(column)) == len(points) for column in points.T):
+        return everyone, everyone
+    order = np.lexsort(points.T)
+    starts = np.concatenate([[True], np.diff(points[order], axis=0).any(axis=1)])
+    leader = np.empty_like(everyone)
+    leader[order] = order[starts][np.cumsum(starts) - 1]
+    first, group = np.unique(leader, return_inverse=True)
+    return first, group
+
+
+def _combined(noise_std: Floats, weights: Floats) -> Floats:
+    """One noise level per point, in which every output counts alike whatever its units."""
+    if noise_std.shape[1] == 1:
+        return noise_std[:, 0]
+    typical = np.sqrt(np.average(noise_std**2, axis=0, weights=weights))
+    return np.sqrt(np.mean((noise_std / np.where(typical > 0, typical, 1)) ** 2, axis=1))

@@ -1,0 +1,98 @@
+"""Everything that has happened in a study."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework._errors import InputError
+from hlsframework.engine.moments import Moments, Observations
+from hlsframework.engine.rounds import Round, Tally
+
+MAX_FAILURES_KEPT = 1000
+MAX_OUTPUTS = 1000
+
+
+@attrs.define
+class Ledger:
+    """The rounds so far, with their results. Each next round is a function of this alone.
+
+    `messages` has the reason for each of the earliest failed runs, by run number.
+    """
+
+    tallies: list[Tally] = attrs.Factory(list)
+    n_outputs: int = 0
+    failed: int = 0
+    messages: dict[int, str] = attrs.Factory(dict)
+
+    @property
+    def last(self) -> Round | None:
+        return self.tallies[-1].plan if self.tallies else None
+
+    @property
+    def planned(self) -> int:
+        return self.last.stop if self.last else 0
+
+    @property
+    def told(self) -> int:
+        return sum(tally.told for tally in self.tallies)
+
+    @property
+    def waiting(self) -> bool:
+        """Whether runs of the last round are still out."""
+        return self.told < self.planned
+
+    def begin(self, plan: Round) -> None:
+        self.tallies.append(Tally(plan))
+
+    def record(self, ids: Ints, values: Floats, messages: Mapping[int, str]) -> Bools:
+        """Take results, (k, outputs), for increasing planned `ids`. Returns which were new.
+
+        `messages` is keyed by run number.
+        """
+        finite = np.isfinite(values)
+        bad = np.zeros(len(ids), dtype=bool) if finite.all() else ~finite.all(axis=1)
+        if bad.all():
+            values = np.full((len(ids), max(1, self.n_outputs)), np.nan)
+        else:
+            self._fix_outputs(values.shape[1])
+        new = np.zeros(len(ids), dtype=bool)
+        current = int(np.searchsorted(ids, self.tallies[-1].plan.start))
+        if current < len(ids):  # earlier rounds are complete
+            new[current:] = self.tallies[-1].add(ids[current:], values[current:])
+        failed = ids[new & bad]
+        self.failed += len(failed)
+        for run in failed[: MAX_FAILURES_KEPT - len(self.messages)].tolist():
+            self.messages[run] = messages.get(run, "the result was not a finite number")
+        return new
+
+    def point_of(self, run: int) -> Floats:
+        plan = next(tally.plan for tally in self.tallies if run < tally.plan.stop)
+        return plan.points_of(np.array([run]))[0]
+
+    def moments(self, tallies: list[Tally]) -> Moments:
+        """Of the successful runs of those rounds, at every point so far."""
+        total = Moments.empty(self.tallies[-1].plan.sizes.shape, max(1, self.n_outputs))
+        for tally in tallies:
+            tally.add_to(total)
+        return total
+
+    def observations(self) -> Observations:
+        """At every point so far, also those with no successful run."""
+        pilots = [tally for tally in self.tallies if tally.plan.pilot]
+        main = self.moments([tally for tally in self.tallies if not tally.plan.pilot])
+        last = self.tallies[-1].plan
+        return Observations(
+            last.points, last.weights, main, self.moments(pilots) if pilots else None
+        )
+
+    def _fix_outputs(self, width: int) -> None:
+        if not 1 <= width <= MAX_OUTPUTS:
+            raise InputError(f"A run gave {width} outputs. It must give 1 to {MAX_OUTPUTS}.")
+        if self.n_outputs not in (0, width):
+            raise InputError(
+                f"A run gave {width} outputs, but earlier runs gave {self.n_outputs}. Return the "
+                "same number of values from every run."
+            )
+        self.n_outputs = width

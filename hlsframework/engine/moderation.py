@@ -1,0 +1,80 @@
+"""Each point's variance: its own runs' spread, shrunk towards the smooth variance function."""
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats
+from hlsframework.engine.moments import Moments
+from hlsframework.engine.noise_regression import Spreads, fit_noise_model
+from hlsframework.surrogate.noise import NoiseModel
+
+
+@attrs.frozen(eq=False)
+class Noise:
+    """The variance of one run of one output.
+
+    `variance`, (m,), uses all runs. ``crossed[f]``, (2, m), leaves out the point's runs in fold f.
+    """
+
+    model: NoiseModel
+    variance: Floats
+    crossed: Floats
+
+    @classmethod
+    def known(cls, points: Floats, variance: Floats) -> "Noise":
+        spreads = Spreads(
+            points, variance, np.full(len(points), 1e3), 1e-6 * variance.mean() + 0 * variance
+        )
+        return cls(fit_noise_model(spreads), variance, np.tile(variance, (2, 1)))
+
+
+def estimate_noise(
+    points: Floats, moments: Moments, output: int, residual: tuple[Floats, Floats] | None = None
+) -> Noise:
+    """From folds `moments`, and from a fit's `residual` (variances, degrees of freedom) if given."""
+    pooled = moments.pooled()
+    squares, freedom = pooled.squares[:, output], pooled.freedom.astype(float)
+    grain = _event_size(squares[freedom > 0]) / (2 * np.maximum(pooled.count, 1))
+    if residual is not None:
+        squares, freedom = squares + residual[0] * residual[1], freedom + residual[1]
+    model = fit_noise_model(Spreads(points, squares / np.maximum(freedom, 1e-9), freedom, grain))
+    if model.scale == 0:
+        return Noise(model, np.zeros(len(points)), np.zeros((2, len(points))))
+    smooth = model.variance(points)
+    ratios = (moments.variance[..., output] - smooth[:, None]) / (smooth + grain)[:, None]
+    strength = _prior_freedom(ratios, moments.freedom)
+
+    def moderated(own: Moments) -> Floats:
+        shrunk = (strength * smooth + own.squares[:, output]) / (strength + own.freedom)
+        return np.maximum(shrunk, _FLOOR * grain)
+
+    return Noise(model, moderated(pooled), np.array([moderated(moments[:, f]) for f in (1, 0)]))
+
+
+_FLOOR = 0.5
+
+
+def _event_size(squares: Floats) -> float:
+    """If some points show no spread, the sum of squares that one rare event adds; else 0."""
+    if squares.all() or not squares.any():
+        return 0.0
+    return float(np.quantile(squares[squares > 0], 0.1))
+
+
+def _prior_freedom(errors: Floats, freedom: Floats) -> float:
+    """The degrees of freedom that the smooth function is worth beside a point's own runs.
+
+    `errors`, (m, 2), are the relative errors of each fold's sample variance. What the two folds
+    agree on is a real difference from the function; the rest is sampling error.
+    """
+    both = freedom.min(axis=1) > 0
+    if both.sum() < 8:
+        return 30.0
+    first, second = errors[both].T
+    scatter = (1 / freedom[both]).sum(axis=1)
+    weights = 1 / (scatter + 0.2) ** 2
+    weights /= weights.sum()
+    shared = weights @ (first * second)
+    shared -= np.linalg.norm(weights * (first * second - shared))  # one standard error
+    sampling = max(2.0, float(weights @ ((first - second) ** 2 / scatter)))
+    return float(np.clip(sampling / max(shared, 1e-9), 2, 1e6))

@@ -1,0 +1,97 @@
+"""The published schedule: sample once, measure the noise if need be, then spend the rest."""
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats
+from hlsframework._errors import BudgetError, InputError
+from hlsframework.contracts import FieldSpace
+from hlsframework.engine.designs import Pool, sampler_context
+from hlsframework.engine.ledger import Ledger
+from hlsframework.engine.noise import given_noise_std, sample_noise_std
+from hlsframework.engine.rounds import Round
+from hlsframework.engine.setup import Setup
+
+MAX_POINTS = 20_000_000
+
+
+def published_round(setup: Setup, ledger: Ledger, budget: int) -> Round:
+    """The next round, of at most `budget` runs."""
+    pool = Pool.of(setup, ledger)
+    if not ledger.tallies:
+        pool = _first_points(setup, ledger, pool, budget)
+        if pilot := _pilot_runs(setup, budget, len(pool)):
+            return pool.round(0, np.full(len(pool), pilot), pilot=True)
+    elif _runs_each_draw_once(setup):
+        pool = pool.grown(setup, sampler_context(setup, ledger, setup.space, budget, budget))
+    unmeasured = (pool.spent.sum(axis=1) == 0).astype(np.int64)
+    counts = pool.allocate(
+        setup,
+        budget,
+        minimum=unmeasured * (np.cumsum(unmeasured) <= budget),
+        noise_std=_noise_std(setup, ledger, pool),
+        space=setup.space,
+    )
+    return pool.round(ledger.planned, counts)
+
+
+def _runs_each_draw_once(setup: Setup) -> bool:
+    return not (setup.method.replicates or setup.n_points or _needs_pilot(setup))
+
+
+def _needs_pilot(setup: Setup) -> bool:
+    wanted = any(getattr(c, "needs_noise", True) for c in (setup.allocator, setup.decoder))
+    return wanted and setup.noise_std is None and not isinstance(setup.space, FieldSpace)
+
+
+def _pilot_runs(setup: Setup, budget: int, n_points: int) -> int:
+    """Runs per point: by default about a tenth of the budget, and 5 to 50 if that leaves half."""
+    if setup.pilot is not None and setup.noise_std is None:
+        return setup.pilot
+    if not _needs_pilot(setup):
+        return 0
+    each = budget // n_points
+    return max(2, min(int(np.clip(each // 10, 5, 50)), each // 2))
+
+
+def _first_points(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Pool:
+    size = setup.space.size
+    fewest = 1 if getattr(setup.decoder, "shrinks", False) else size
+    each = 1 + _pilot_runs(setup, 0, 1)
+    most, needed = budget // each, setup.n_points or fewest
+    if most < needed:
+        pilot = f", {each - 1} of them for the pilot" if each > 1 else ""
+        raise BudgetError(
+            f"budget={setup.budget} cannot cover {needed} points (the basis has {size} terms) at "
+            f"{each} run{'s' * (each > 1)} each{pilot}. Raise budget to at least {needed * each}, "
+            "or use a smaller basis or fewer points."
+        )
+    wanted = setup.n_points or (most if _runs_each_draw_once(setup) else min(most, 3 * size + 10))
+    if wanted > MAX_POINTS:
+        raise InputError(
+            f"A design of {wanted:,} points is above the limit of {MAX_POINTS:,}. Lower n_points, "
+            "or use a method that repeats runs at fewer points, such as 'auto'."
+        )
+    context = sampler_context(setup, ledger, setup.space, wanted, most)
+    pool = pool.grown(setup, context)
+    for _ in range(8):  # draws of discrete inputs repeat, and may leave too few distinct points
+        if len(pool) < fewest <= pool.draws and setup.n_points is None:
+            room = most - len(pool)
+            more = attrs.evolve(context, n_points=min(wanted, room), max_points=room)
+            pool = pool.grown(setup, more)
+    if len(pool) < fewest:
+        raise InputError(
+            f"The fit would be underdetermined: {len(pool)} distinct points cannot fix {size} "
+            "coefficients. Use more points, a smaller basis or the 'auto' decoder."
+        )
+    return pool
+
+
+def _noise_std(setup: Setup, ledger: Ledger, pool: Pool) -> Floats:
+    pilots = [tally for tally in ledger.tallies if tally.plan.pilot]
+    if pilots and len(pool) == len(ledger.tallies[-1].plan.points):
+        return sample_noise_std(ledger.moments(pilots).pooled())
+    if not getattr(setup.allocator, "needs_noise", True) and setup.noise_std is None:
+        return np.ones((len(pool), 1))
+    known = given_noise_std(setup, pool.points)
+    return np.ones((len(pool), 1)) if known is None else known

@@ -1,0 +1,1 @@
+"""Runs the simulator, and keeps the results."""
