@@ -122,8 +122,6 @@ class DecoderContext(_DesignContext):
         are not correlated with the means that they weight.
     output : int
         Which of the simulator's outputs this is.
-    previous : Fit or None
-        A fit of the same runs under an earlier estimate of the noise, to start from.
     """
 
     counts: Ints = _array()
@@ -142,7 +140,6 @@ class DecoderContext(_DesignContext):
         default=attrs.Factory(lambda self: np.tile(2 * self.variances, (2, 1)), takes_self=True),
     )
     output: int = 0
-    previous: Fit | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False)

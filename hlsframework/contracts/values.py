@@ -38,10 +38,12 @@ class Fit:
         estimates are those of the ``plain`` decoder.
     misfit : float
         The mean square of the part of the function that lies outside the space.
+    unresolved : float
+        The part of `misfit` that more runs would bring into the space.
     aliasing : float
         The part of the covariance's trace that comes from misfit, not from noise.
     rate : float
-        The rest of the trace falls as ``runs ** -rate``.
+        The error that more runs can cut falls as ``runs ** -rate``.
     prior_variance : ndarray of shape (size,), optional
         For a shrinking decoder, the variance of each coefficient's Gaussian prior.
     weights : ndarray of shape (m,), optional
@@ -57,6 +59,7 @@ class Fit:
     coefficients: Floats = attrs.field(converter=_floats)
     covariance: Floats | None = attrs.field(default=None, kw_only=True)
     misfit: float = attrs.field(default=0.0, kw_only=True)
+    unresolved: float = attrs.field(default=0.0, kw_only=True)
     aliasing: float = attrs.field(default=0.0, kw_only=True)
     rate: float = attrs.field(default=1.0, kw_only=True)
     prior_variance: Floats | None = attrs.field(default=None, kw_only=True)

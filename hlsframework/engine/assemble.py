@@ -26,7 +26,7 @@ def assemble(
         *(_output(setup, *pair) for pair in zip(estimates, terms, strict=True)), strict=True
     )
     total = np.array([np.trace(output.covariance) + output.misfit for output in outputs])
-    floor = np.minimum(total, [fit.misfit + fit.aliasing for fit in fits])
+    floor = np.minimum(total, [fit.misfit - fit.unresolved + fit.aliasing for fit in fits])
     rates = np.array([fit.rate for fit in fits])
     squeeze = (lambda column: float(column[0])) if len(fits) == 1 else np.asarray
     history = (*account.pop("history", ()), (runs, tuple(np.sqrt(total).tolist())))

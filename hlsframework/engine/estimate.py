@@ -56,8 +56,8 @@ def _per_output(noise_std: Floats | None, data: Observations) -> Floats | None:
 def _estimate(
     setup: Setup, data: Observations, output: int, known: Floats | None, weighting: Floats | None
 ) -> Estimate:
-    def decoded(noise: Noise, previous: Fit | None = None) -> Estimate:
-        context = _context(setup, data, output, noise, weighting, previous)
+    def decoded(noise: Noise) -> Estimate:
+        context = _context(setup, data, output, noise, weighting)
         return Estimate(calls.decode(setup.decoder, context), noise, context)
 
     if known is not None:
@@ -69,7 +69,7 @@ def _estimate(
         return result
     # With few replicates, much of what is known of the noise is in the residuals.
     noise = estimate_noise(data.points, moments, output, _residual_variances(result))
-    return decoded(noise, result.fit)
+    return decoded(noise)
 
 
 def _is_noiseless(result: Estimate, replicates: int) -> bool:
@@ -85,7 +85,6 @@ def _context(
     output: int,
     noise: Noise,
     weighting: Floats | None,
-    previous: Fit | None,
 ) -> DecoderContext:
     folds = data.moments.count.T
     return DecoderContext(
@@ -100,7 +99,6 @@ def _context(
         fold_means=data.moments.mean[..., output].T,
         fold_variances=np.where(folds > 0, noise.crossed / np.maximum(folds, 1), np.inf),
         output=output,
-        previous=previous,
     )
 
 
