@@ -1,0 +1,186 @@
+"""Where a table's header and rows are in its text, and what separates their cells."""
+
+import csv
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from hlsframework._errors import HLSWarning, InputError
+from hlsframework.cli.numerals import is_missing, is_number
+
+SEPARATOR = "\x1f"  # stands between cells once their quotes are gone
+_DELIMITERS = ("\t", ";", ",", "|", " ", SEPARATOR)  # the last makes a table of one column
+_SAMPLE = 200
+_COMMENT = re.compile(r"\s*(#|//|%|!)+\s*")
+_EMPTY = re.compile(r"[\s,;|\"]*|[\s,;|:+]*[-=]{3}[-=\s,;|:+]*")
+_UNITS = re.compile(r"\[.*\]|\(.*\)|-?")
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
+
+
+@attrs.frozen
+class Layout:
+    """Column `names`, and `rows` of as many cells between `separator`s, found on `lines`."""
+
+    names: tuple[str, ...]
+    rows: list[str]
+    lines: list[int]
+    separator: str
+
+
+def folded(name: str) -> str:
+    """`name` without the differences of case, spacing and Unicode form that a match ignores."""
+    return re.sub(r"[\s_\u200b]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def find_layout(text: str, source: str, expected: Sequence[str]) -> Layout:
+    """Split `text` into a header and rows. A line with `expected` names is the header."""
+    lines = text.split("\n")
+    filled = [n for n, line in enumerate(lines) if line[:1].isalnum() or not _EMPTY.fullmatch(line)]
+    if not filled:
+        raise InputError(f"{source} is empty. Give a line of column names, then rows of numbers.")
+    sample, wanted = [lines[n] for n in filled[:_SAMPLE]], set(map(folded, expected))
+    guess = max((_guess(sample, each, wanted) for each in _DELIMITERS), key=lambda g: g.score)
+    if guess.header is None:
+        raise InputError(
+            f"{source} has no header that fits its rows. Put the columns' names, one for each "
+            f"cell of a row, above line {filled[guess.first] + 1}."
+        )
+    records = _records(lines, filled[guess.first :], guess.delimiter, source)
+    return _rectangle(guess, sample[guess.header], list(records), source)
+
+
+@attrs.frozen
+class _Guess:
+    """How a sample reads with one `delimiter`: its `header` line, and its `first` row."""
+
+    delimiter: str
+    header: int | None
+    first: int
+    names: list[str]
+    score: tuple[float, ...]
+
+
+def _guess(sample: list[str], delimiter: str, wanted: set[str]) -> _Guess:
+    split = [_cells(_COMMENT.sub("", line, 1) if _is_comment(line) else line, delimiter)
+             for line in sample]  # fmt: skip
+    live = [n for n, line in enumerate(sample) if not _is_comment(line)]
+    numbers = {n: [is_number(cell) for cell in split[n]] for n in live}
+    bulk = [n for n in live if any(numbers[n])]
+    bulk = bulk[len(bulk) // 2 :]
+    width = Counter(len(split[n]) for n in bulk).most_common(1)[0][0] if bulk else 0
+    bulk = [n for n in bulk if len(split[n]) == width]
+    numeric = [j for j in range(width) if 2 * sum(numbers[n][j] for n in bulk) >= len(bulk)]
+    used = max((len(_trimmed(split[n])) for n in bulk), default=1)
+    hits = [len(wanted & {folded(unguarded(cell)) for cell in cells}) for cells in split]
+
+    def is_row(n: int) -> bool:
+        cells = [split[n][j] for j in numeric if j < len(split[n])]
+        good = sum(is_number(cell) or is_missing(cell) for cell in cells)
+        return any(numbers[n]) and 2 * good > len(numeric) and hits[n] < max(1, *hits)
+
+    first = next(filter(is_row, live), len(sample)) if bulk else len(sample)
+    row_names = first < len(sample) and sample[first].startswith('"')  # as R writes them
+    fitting = [n for n in range(first) if len(_trimmed(split[n])) >= used]
+    if row_names and not fitting and first and len(split[first - 1]) == width - 1:
+        split[first - 1].insert(0, "")
+        fitting = [first - 1]
+    if not fitting:
+        return _Guess(delimiter, None, min(first, len(sample) - 1), [], (0, 0, len(numeric)))
+
+    def merit(n: int) -> tuple[int, ...]:
+        units = all(map(_UNITS.fullmatch, split[n]))
+        return hits[n], n in numbers, not units, len(split[n]) == width, n if bulk else -n
+
+    header = max(fitting, key=merit)
+    names = split[header]
+    agrees = not bulk or len(_trimmed(names)) <= width
+    score = (1, bool(numeric) and agrees, hits[header], len(numeric), len(names) > 1)
+    return _Guess(delimiter, header, header + 1, names, score)
+
+
+def _is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line)) and not re.match(r"#(\d|[A-Z/0]+[!,;\t]|[,;\t])", line)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter)]
+    line = line.replace("\t", " ").strip() if delimiter == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a cell beyond the module's size limit
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((j + 1 for j, cell in enumerate(cells) if cell.strip()), default=0)]
+
+
+def _records(
+    lines: list[str], numbers: list[int], delimiter: str, source: str
+) -> Iterator[tuple[int, str]]:
+    """Each row's line number and text. A quoted cell may run over several lines."""
+    mark = re.escape(delimiter)
+    unclosed = re.compile(rf'(?: *+"(?:[^"]|"")*+"[^{mark}]*+{mark}|(?! *")[^{mark}]*+{mark})*+'
+                          r' *"(?:[^"]|"")*+')  # fmt: skip
+    end = -1
+    for start in numbers:
+        line = lines[start]
+        if start <= end or (not line[0].isalnum() and _is_comment(line)):
+            continue
+        end = start
+        while '"' in line and unclosed.fullmatch(line):
+            if (end := end + 1) == len(lines) or end > start + 1000:
+                raise InputError(f"{source}, line {start + 1}: a quote is never closed.")
+            line += "\n" + lines[end]
+        yield start + 1, line
+
+
+def _rectangle(guess: _Guess, header: str, records: list[tuple[int, str]], source: str) -> Layout:
+    """The rows, all as wide as the header, without repeats of it, units, totals or footnotes."""
+    delimiter, names = guess.delimiter, _trimmed(guess.names)
+    records = [record for record in records if record[1] != header]
+    while records and _is_annotation(_cells(records[0][1], delimiter), len(names), above=True):
+        _skip(records.pop(0), source)
+    while records and _is_annotation(_cells(records[-1][1], delimiter), len(names), above=False):
+        _skip(records.pop(), source)
+    lines, rows = [n for n, _ in records], [row for _, row in records]
+    if delimiter == " " or any('"' in row for row in rows):
+        rows, delimiter = [SEPARATOR.join(_cells(row, delimiter)) for row in rows], SEPARATOR
+    for k in [k for k, row in enumerate(rows) if row.count(delimiter) != len(names) - 1]:
+        cells = rows[k].split(delimiter)
+        if len(cells) < len(names) or len(_trimmed(cells)) > len(names):
+            raise InputError(
+                f"{source}, line {lines[k]}, has {len(cells)} cells, but the header has "
+                f"{len(names)}: {records[k][1][:60]!r}. Mend or remove the line."
+            )
+        rows[k] = delimiter.join(cells[: len(names)])
+    return Layout(tuple(map(unguarded, names)), rows, lines, delimiter)
+
+
+def _is_annotation(cells: list[str], width: int, *, above: bool) -> bool:
+    """Whether a line at one end of the rows holds units, a total or a note, and so no run."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if above:
+        return width > 1 and bool(filled) and not any(map(is_number, cells))
+    is_note = width > 1 and len(filled) == 1 and not is_number(filled[0])
+    return is_note or bool(filled and _SUMMARY.fullmatch(filled[0]))
+
+
+def _skip(record: tuple[int, str], source: str) -> None:
+    message = f"{source}, line {record[0]}, was left out, as it is not data: {record[1][:60]!r}."
+    warnings.warn(message, HLSWarning, stacklevel=2)
+
+
+def guarded(text: str) -> str:
+    """`text` with an apostrophe before it, if a spreadsheet would take it for a formula."""
+    return f"'{text}" if re.match(r"'*(\s*[-=+@]|[\t\r])", text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if guarded(text[1:]) == text else text

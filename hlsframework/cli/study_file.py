@@ -1,0 +1,130 @@
+"""A study file: the arguments of `fit`, written in TOML."""
+
+import inspect
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hlsframework._errors import InputError
+from hlsframework.cli.functions import named_function
+from hlsframework.cli.study_inputs import check_keys, distribution, read_inputs
+from hlsframework.cli.tables import read_table
+from hlsframework.cli.text import read_text, source_name
+from hlsframework.contracts import registry
+from hlsframework.inputs.law import as_inputs
+
+_SETTINGS = ("budget", "seed", "method", "n_points", "pilot", "noise_std", "tolerance", "n_jobs")
+_KEYS = [*_SETTINGS, "inputs", *registry.KINDS]
+_ELSEWHERE = {
+    "rng": "In a study file it is called seed.",
+    "store": "The runs are kept in the command's output folder.",
+}
+_FUNCTION_OPTIONS = ("fn", "g", "functions")
+_FOLDER_OPTION = "folder"
+_SLIPS = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    r'"[^"]*\\': "Write a path with / or between single quotes.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas.",
+    r"=\s*\(": "Write bounds in square brackets.",
+    r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "Write a digit on each side of a decimal point.",
+    r"=\s*[A-Za-z]": "Put text in quotes, and write true and false in lower case.",
+    r"^\s*[^=\"'\[]*(\w \w|[^ -~])[^=]*=": "Put a name with spaces or accents in quotes.",
+}
+
+
+def read_study(path: str | os.PathLike[str], *, partial: bool = False) -> dict[str, Any]:
+    """The keyword arguments for `fit` that a study file gives.
+
+    It must give ``inputs`` and ``budget``, unless it may be `partial`. Reading it imports the
+    modules whose functions it names.
+    """
+    text, folder = read_text(path), Path(path).absolute().parent
+    try:
+        study = _settings(_parse(text), () if partial else ("inputs", "budget"))
+        if "inputs" in study:
+            study["inputs"] = read_inputs(study["inputs"], folder)
+        names = as_inputs(study["inputs"]).names if "inputs" in study else ()
+        if isinstance(study.get("noise_std"), str):
+            study["noise_std"] = named_function(study["noise_std"], folder)
+        for kind in registry.KINDS.keys() & study.keys():
+            study[kind] = _component(kind, study[kind], folder, names)
+    except InputError as error:
+        raise InputError(f"{source_name(path)}: {error}") from error.__cause__
+    return {"rng" if key == "seed" else key: value for key, value in study.items()}
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        problem = str(error)
+    try:  # pasted from a web page or a word processor
+        return tomllib.loads(text.translate(str.maketrans("\xa0\u2212", " -", "\u200b")))
+    except tomllib.TOMLDecodeError:
+        number = re.search(r"line (\d+)", problem)
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    mend = next((mend for slip, mend in _SLIPS.items() if re.search(slip, line)), "")
+    shown = f": {line[:80]}" if line else ""
+    raise InputError(f"This is not valid TOML. {problem}{shown}\n{mend}".strip())
+
+
+def _settings(document: dict[str, Any], required: tuple[str, ...]) -> dict[str, Any]:
+    for key, hint in _ELSEWHERE.items():
+        if key in document:
+            raise InputError(f"The study has an unknown key {key!r}. {hint}")
+    check_keys(document, _KEYS, "The study")
+    inputs = document.get("inputs")
+    # TOML puts a line under the last [table] above it, where a setting would be a constant input.
+    for key in ("budget", "seed", "n_points", "noise_std", "n_jobs", "method"):
+        strayed = isinstance(inputs, dict) and isinstance(inputs.get(key), int | float | str)
+        if strayed and key not in document:
+            raise InputError(
+                f"{key} stands under [inputs], which makes it an input. Move it above the first "
+                f"[table]. If an input is meant, write {key} = {{ values = [...] }}."
+            )
+    for key in required:
+        if key not in document:
+            example = "[inputs] and a = [0, 1]" if key == "inputs" else "budget = 1000, at the top"
+            raise InputError(f"The study has no {key}. Add, for example, {example}.")
+    return document
+
+
+def _component(kind: str, given: Any, folder: Path, names: tuple[str, ...]) -> Any:
+    """A component's name or table, with its functions imported and its files found."""
+    if isinstance(given, str):
+        return named_function(given, folder) if ":" in given else given
+    if not isinstance(given, Mapping):
+        raise InputError(f"{kind} must be a name, or a table with a name and options.")
+    if "name" not in given:
+        raise InputError(
+            f"The {kind} has no name. Add name = one of {', '.join(registry.entries(kind))}."
+        )
+    parameters = inspect.signature(registry.factory(kind, given["name"])).parameters
+    options = dict(given)
+    for key, value in given.items():
+        if key in parameters:
+            takes_function = key in _FUNCTION_OPTIONS or "Callable" in str(parameters[key])
+            options[key] = _option(key, value, folder, names, takes_function)
+        elif key in _KEYS:
+            raise InputError(f"{key} stands under [{kind}]. Move it above the first [table].")
+    if _FOLDER_OPTION in parameters:
+        options[_FOLDER_OPTION] = str(folder / str(given.get(_FOLDER_OPTION, "")))
+    return options
+
+
+def _option(key: str, value: Any, folder: Path, names: tuple[str, ...], function: bool) -> Any:
+    if isinstance(value, list):
+        inner = "" if key == "points" else key
+        return [_option(inner, each, folder, names, function) for each in value]
+    if isinstance(value, Mapping) and "distribution" in value:
+        return distribution(value, f"The option {key}")
+    if isinstance(value, Mapping) and key in registry.KINDS:
+        return _component(key, value, folder, names)
+    if isinstance(value, str) and function:
+        return named_function(value, folder)
+    if isinstance(value, str) and key == "points":
+        return read_table(folder / value, expected=names).matrix(names)
+    return value
