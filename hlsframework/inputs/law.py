@@ -46,6 +46,10 @@ class Inputs(ABC):
         `draws` is ``"independent"``, or ``"sobol"`` or ``"halton"`` for a scrambled sequence.
         """
 
+    def quadrature(self, n_points: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """At most `n_points` points that stand in for the law, and weights that sum to 1."""
+        return self.sample(n_points, rng), np.full(n_points, 1 / n_points)
+
     @abstractmethod
     def contains(self, points: Floats) -> Bools:
         """Which rows of `points` lie in the support."""

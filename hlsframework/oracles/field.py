@@ -17,5 +17,8 @@ class FieldOracle:
     g: Callable[..., Any] = attrs.field(converter=as_function)
     n_latent: int = 2
 
+    def draw_latent(self, count: int, rng: Any) -> Any:
+        return rng.standard_normal((count, self.n_latent))
+
     def run(self, batch: Batch) -> ArrayLike:
-        return self.g(batch.points, batch.rng.standard_normal((len(batch), self.n_latent)))
+        return self.g(batch.points, self.draw_latent(len(batch), batch.rng))

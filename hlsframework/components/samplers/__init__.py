@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from hlsframework.components.samplers.boosted import Boosted
+from hlsframework.components.samplers.discretized import Discretized
 from hlsframework.components.samplers.exact import Exact
 from hlsframework.components.samplers.fixed import Fixed
 from hlsframework.components.samplers.reference import Reference
@@ -12,4 +14,10 @@ __all__: list[str] = []
 
 @hookimpl
 def hls_samplers() -> dict[str, Any]:
-    return {"exact": Exact, "reference": Reference, "fixed": Fixed}
+    return {
+        "exact": Exact,
+        "discretized": Discretized,
+        "boosted": Boosted,
+        "reference": Reference,
+        "fixed": Fixed,
+    }

@@ -1,0 +1,191 @@
+"""The ``random-subspace`` basis."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, State, whole_number
+from hlsframework._callables import Portable
+from hlsframework._errors import InputError
+from hlsframework.components.bases.orthonormalisation import principal_directions, triangular_factor
+from hlsframework.components.bases.realisations import (
+    LatentRealisations,
+    Realisations,
+    SeededRealisations,
+    is_field,
+)
+from hlsframework.components.bases.span import UserSpan, check_grid, on_grid, user_fields
+from hlsframework.components.grid import check_grid_size, default_grid_size
+from hlsframework.contracts import (
+    BasisContext,
+    Oracle,
+    RestoreContext,
+    Space,
+    evaluate_in_blocks,
+    resolve,
+)
+
+
+def _size(value: object) -> int | None:
+    return None if value is None else whole_number(value, "size", minimum=2)
+
+
+@attrs.frozen
+class RandomSubspace:
+    """The span of realisations of the simulator, orthonormalised on a grid of the input law.
+
+    A realisation is a `FieldOracle` at one draw of its latent variables, or any other oracle at
+    one seed. Building the space evaluates each on the grid, apart from the budget, and every
+    prediction evaluates each once more.
+
+    Parameters
+    ----------
+    size : int, optional
+        Realisations. By default it grows as the square root of the budget, to at most 800 for a
+        field and 64 for a seeded simulator.
+    grid_size : int, optional
+        Scrambled Sobol points. By default up to 65,536 for a field, and 32 for each function for
+        a seeded simulator.
+    """
+
+    size: int | None = attrs.field(default=None, converter=_size)
+    grid_size: int | None = attrs.field(default=None, converter=check_grid_size, kw_only=True)
+
+    def build(self, context: BasisContext) -> Space:
+        if context.oracle is None or not (is_field(context.oracle) or context.seeds):
+            raise InputError(
+                "A random subspace is made of realisations of the simulator, and there is none "
+                "here. Give the study its oracle, or use a polynomial basis."
+            )
+        trial, cheap = _realisations(context, 2), is_field(context.oracle)
+        n_outputs = _count_outputs(trial, context)
+        size = self.size or _default_size(context.budget, n_outputs, cheap)
+        n_raw = size * n_outputs
+        n_points = self.grid_size or (default_grid_size(n_raw) if cheap else max(256, 32 * n_raw))
+        check_grid(n_points, n_raw)
+        if n_points < 2 * n_raw:
+            raise InputError(
+                f"grid_size={n_points} cannot tell {n_raw} functions apart. Raise it to at least "
+                f"{2 * n_raw}, or lower size."
+            )
+        raw = _realisations(context, size)
+        raw.evaluations = trial.evaluations
+        return _orthonormalised(raw, n_outputs, *context.inputs.quadrature(n_points, context.rng))
+
+    @staticmethod
+    def restore(context: RestoreContext) -> Space:
+        state, field = context.state, context.field
+        kind, what = _KINDS[state["kind"]]
+        if field is None:
+            raise InputError(
+                "This model is made of realisations of its simulator, whose code a model file "
+                f"does not hold. Load it with field= set to {what}."
+            )
+        simulator = _field_function(field) if kind is LatentRealisations else _oracle(field)
+        raw = kind(Portable(simulator), state["draws"], context.inputs, state["evaluations"])
+        space = RandomSpace(raw=raw, **state["arrays"])
+        space.check_same_functions(what)
+        return space
+
+
+_KINDS: dict[str, tuple[Any, str]] = {
+    "latent": (LatentRealisations, "the function g(x, z)"),
+    "seeded": (SeededRealisations, "the oracle"),
+}
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class RandomSpace(UserSpan):
+    """The principal directions of the realisations, in which their natural prior is diagonal."""
+
+    @property
+    def evaluations(self) -> int:
+        return self.raw.evaluations
+
+    def raw_columns(self, output: int) -> slice:
+        count = len(self.raw.draws)
+        return slice(output * count, (output + 1) * count)
+
+    def noise_std(self, points: Floats) -> Floats:
+        shape = (self.generators.shape[1] // len(self.raw.draws), len(self.raw.draws))
+        spread = np.empty((len(points), shape[0]))
+        for rows, values in evaluate_in_blocks(self, points):
+            spread[rows] = (values @ self.generators).reshape(-1, *shape).std(axis=2, ddof=1)
+        scales = _output_scales(self.generators, shape[0])
+        return np.where(spread > 1e-11 * scales, spread, 0.0)
+
+    def prior(self, output: int) -> tuple[Floats, Floats]:
+        """Each of the n realisations has a coefficient of about 1 / n, give or take 1 / n."""
+        own = self.generators[:, self.raw_columns(output)]
+        spread = np.linalg.norm(own, axis=1) / own.shape[1]
+        return own.mean(axis=1), np.maximum(spread, 1e-12 * (spread.max() or 1.0))
+
+    def state(self) -> State:
+        return {
+            "basis": "random-subspace",
+            "kind": "latent" if isinstance(self.raw, LatentRealisations) else "seeded",
+            "draws": self.raw.draws,
+            "evaluations": self.evaluations,
+            "arrays": self.arrays(),
+        }
+
+
+def _default_size(budget: int, n_outputs: int, cheap: bool) -> int:
+    functions = min(np.sqrt(budget), 800) if cheap else min(np.sqrt(budget) / 8, 64)
+    return max(4, int(functions / n_outputs))
+
+
+def _realisations(context: BasisContext, size: int) -> Realisations:
+    oracle = context.oracle
+    if is_field(oracle):
+        latent = oracle.draw_latent(size, context.rng)
+        return LatentRealisations(Portable(oracle.g), latent, context.inputs)
+    assert context.seeds is not None
+    return SeededRealisations(Portable(oracle), context.seeds(size), context.inputs)
+
+
+def _count_outputs(trial: Realisations, context: BasisContext) -> int:
+    """Evaluate a few realisations twice, which also shows whether they are functions at all."""
+    points = context.inputs.sample(8, context.rng)
+    first, again = trial.evaluate(points), trial.evaluate(points[::-1])[::-1]
+    if not np.allclose(first, again, rtol=1e-8, atol=1e-10 * np.abs(first).max()):
+        source = "z" if is_field(context.oracle) else "seed"
+        raise InputError(
+            f"The simulator gave different values for the same point and the same {source}, so it "
+            f"has no realisations to span. Take all of its randomness from its {source}, or use a "
+            "polynomial basis."
+        )
+    return first.shape[1] // len(trial.draws)
+
+
+def _orthonormalised(raw: Realisations, n_outputs: int, points: Floats, weights: Floats) -> Space:
+    size = len(raw.draws)
+    values = on_grid(raw, points, n_outputs * size)
+    factor = triangular_factor(values, weights)
+    if not factor.any():
+        raise InputError(
+            f"All {size} realisations are 0 on the whole grid, so they span nothing. Raise size, "
+            "or use a polynomial basis."
+        )
+    scales = np.repeat(_output_scales(factor, n_outputs), size)
+    fields = user_fields(points, weights, values, *principal_directions(factor, scales))
+    return RandomSpace(raw=raw, **fields)
+
+
+def _output_scales(coefficients: Floats, n_outputs: int) -> Floats:
+    """The typical norm of each output's realisations, or 1 where they all vanish."""
+    scales = np.sqrt(np.sum(coefficients**2, axis=0).reshape(n_outputs, -1).mean(axis=1))
+    return np.where(scales > 0, scales, 1.0)
+
+
+def _field_function(field: Any) -> Any:
+    oracle = _oracle(field, name="field", option="g")
+    if not is_field(oracle):
+        raise InputError("This model needs its FieldOracle, or that oracle's function g(x, z).")
+    return oracle.g
+
+
+def _oracle(field: Any, name: str = "batch", option: str = "fn") -> Any:
+    bare = isinstance(field, str) or (callable(field) and not isinstance(field, Oracle))
+    return resolve("oracle", {"name": name, option: field} if bare else field)

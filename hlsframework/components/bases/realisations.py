@@ -1,0 +1,105 @@
+"""Realisations of a simulator: functions of the inputs, each with its randomness held fixed."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints, row_blocks
+from hlsframework._callables import Portable
+from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework.contracts import Batch, Inputs, Outcome
+
+_ROWS = 2**13  # per call of a field, so that its temporaries stay in the cache
+
+
+def is_field(oracle: object) -> bool:
+    """Whether `oracle` is a function ``g(x, z)`` of latent variables that it can draw."""
+    return hasattr(oracle, "g") and hasattr(oracle, "draw_latent")
+
+
+@attrs.define(eq=False)
+class Realisations(ABC):
+    """One function for each of `draws` and each output. `evaluations` counts their cost."""
+
+    simulator: Portable
+    draws: Any
+    inputs: Inputs
+    evaluations: int = 0
+
+    def evaluate(self, points: Floats) -> Floats:
+        """Shape (k, outputs * draws): all of the first output's realisations, then the next's."""
+        self.evaluations += len(points) * len(self.draws)
+        try:
+            values = self._values(points)
+        except (HLSError, MemoryError):
+            raise
+        except Exception as error:
+            raise SimulatorError(
+                f"A realisation of the simulator raised {type(error).__name__}: {error}"
+            ) from error
+        values = values.reshape(-1, len(points)).T
+        if not np.isfinite(values).all():
+            raise self._failure(
+                points[np.isfinite(values).all(axis=1).argmin()], "it is not finite"
+            )
+        return values
+
+    @abstractmethod
+    def _values(self, points: Floats) -> Floats:
+        """Shape (outputs, draws, k)."""
+
+    def _failure(self, point: Floats, why: str) -> SimulatorError:
+        where = dict(zip(self.inputs.names, point.tolist(), strict=True))
+        return SimulatorError(
+            f"A realisation of the simulator failed at {where}: {why}. A random subspace needs a "
+            "value at every point. Narrow the inputs, or use a polynomial basis."
+        )
+
+
+class LatentRealisations(Realisations):
+    """``g(., z)`` for each row z of `draws`."""
+
+    def _values(self, points: Floats) -> Floats:
+        blocks = [self._block(points[rows]) for rows in row_blocks(len(points), 1, entries=_ROWS)]
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=2)
+
+    def _block(self, points: Floats) -> Floats:
+        parts = []
+        for some in row_blocks(len(self.draws), len(points), entries=_ROWS):
+            latent = self.draws[some]
+            x, z = np.tile(points, (len(latent), 1)), np.repeat(latent, len(points), axis=0)
+            values = np.asarray(self.simulator.value(x, z), dtype=float)
+            if values.ndim not in (1, 2) or len(values) != len(x):
+                raise InputError(
+                    f"The field returned shape {values.shape} for {len(x)} rows of x and z. "
+                    "Return one value, or one row of values, for each row."
+                )
+            parts.append(values.T.reshape(-1, len(latent), len(points)))
+        return np.concatenate(parts, axis=1)
+
+
+class SeededRealisations(Realisations):
+    """An oracle's runs under each seed in `draws`."""
+
+    def _values(self, points: Floats) -> Floats:
+        # One run to a call: an oracle that draws from the batch's stream would otherwise give
+        # each row other random numbers, and the result would be no function of the point.
+        seeds = np.asarray(self.draws, dtype=np.int64)[:, None]
+        return np.array([[self._run(point, seed) for seed in seeds] for point in points]).T
+
+    def _run(self, point: Floats, seed: Ints) -> Floats:
+        batch = Batch(
+            ids=np.zeros(1, dtype=np.int64),
+            points=point[None].copy(),
+            names=self.inputs.names,
+            integer=tuple(marginal.integer for marginal in self.inputs.marginals),
+            seeds=seed.copy(),
+        )
+        result = self.simulator.value.run(batch)
+        outcome = result if isinstance(result, Outcome) else Outcome(result)
+        if not np.isfinite(outcome.values).all():
+            why = outcome.messages.get(0, "it is not finite").rstrip(".")
+            raise self._failure(point, f"with seed {seed[0]}, {why}")
+        return outcome.values.ravel()
