@@ -11,7 +11,7 @@ from hlsframework.contracts.contexts import (
 from hlsframework.contracts.hooks import hookimpl
 from hlsframework.contracts.least_squares import weighted_least_squares
 from hlsframework.contracts.protocols import Allocator, Basis, Decoder, Oracle, Projector, Sampler
-from hlsframework.contracts.registry import resolve
+from hlsframework.contracts.registry import register, resolve
 from hlsframework.contracts.rounding import apportion
 from hlsframework.contracts.spaces import (
     DifferentiableSpace,
@@ -26,7 +26,7 @@ from hlsframework.contracts.spaces import (
     evaluate_in_blocks,
 )
 from hlsframework.contracts.values import Fit, Outcome, Projection, Sample
-from hlsframework.inputs.law import Inputs
+from hlsframework.inputs.law import Inputs, as_inputs
 
 __all__ = [
     "Allocator",
@@ -56,8 +56,10 @@ __all__ = [
     "Space",
     "SpannedSpace",
     "apportion",
+    "as_inputs",
     "evaluate_in_blocks",
     "hookimpl",
+    "register",
     "resolve",
     "weighted_least_squares",
 ]

@@ -1,7 +1,8 @@
 """The six kinds of component.
 
 A component is a frozen attrs class whose fields are its options. Attributes called optional
-below may be left out, and then have the default stated.
+below may be left out, and then have the default stated. Any component may have
+``example_inputs``, the law on which `hlsframework.testing` tries it if it does not suit every law.
 """
 
 from typing import Protocol, runtime_checkable
@@ -23,7 +24,11 @@ from hlsframework.contracts.values import Fit, Outcome, Projection, Sample
 
 @runtime_checkable
 class Basis(Protocol):
-    """Chooses the functions to fit with."""
+    """Chooses the functions to fit with.
+
+    Optional: ``gram_tolerance`` (1e-3), how far an entry of the space's Gram matrix may be from
+    the identity's. A basis that is orthonormalised on a sample of the law needs more.
+    """
 
     def build(self, context: BasisContext) -> Space:
         """Called once, before any run. The space must be orthonormal under the input law."""
@@ -31,7 +36,11 @@ class Basis(Protocol):
 
 @runtime_checkable
 class Sampler(Protocol):
-    """Chooses where to run."""
+    """Chooses where to run.
+
+    Optional: ``unbiased`` (True), whether the weighted Gram matrix is the identity on average.
+    Points that are given, or picked for their merit, do not promise that.
+    """
 
     def sample(self, context: SamplerContext) -> Sample:
         """Called for each round that adds points. Points that repeat are merged afterwards."""
@@ -79,7 +88,8 @@ class Oracle(Protocol):
 
     Optional: ``batch_size`` (None), the most runs in one call, or None to let the engine choose;
     ``timeout`` (None), the seconds allowed for one call; ``retries`` (0), how often a failed run
-    is made again, with a new seed and at the budget's cost.
+    is made again, with a new seed and at the budget's cost; ``seeded`` (True), whether the same
+    seeds give the same values; ``noisy`` (True), whether other seeds give other values.
     """
 
     def run(self, batch: Batch) -> ArrayLike | Outcome:
