@@ -32,6 +32,14 @@ class ExactSpace(Space, Protocol):
 
 
 @runtime_checkable
+class CombiningSpace(Space, Protocol):
+    """A space with a faster way to predict than evaluating every function."""
+
+    def combine(self, points: Floats, coefficients: Floats) -> Floats:
+        """``evaluate(points) @ coefficients``: (k, dimension) and (size, n) to (k, n)."""
+
+
+@runtime_checkable
 class DifferentiableSpace(Space, Protocol):
     """A space with exact derivatives. For any other, finite differences are used."""
 

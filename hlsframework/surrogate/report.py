@@ -1,9 +1,25 @@
 """How good a surrogate is, and what would make it better."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
+
+from hlsframework._arrays import read_only
+from hlsframework.surrogate.text import aligned, printable
+
+_ENDINGS = {
+    "budget": "the budget is spent",
+    "tolerance": "the tolerance is met",
+    "data": "all the given runs are used",
+    "incomplete": "the study is not finished",
+}
+
+
+def _per_output(value: Any) -> Any:
+    return read_only(value) if np.ndim(value) else float(value)
 
 
 @attrs.frozen
@@ -14,6 +30,10 @@ class Failure:
     inputs: Mapping[str, float | int]
     seed: int
     message: str
+
+    def __str__(self) -> str:
+        where = ", ".join(f"{name}={value!r}" for name, value in self.inputs.items())
+        return printable(f"run {self.run} ({where}; seed {self.seed}): {self.message}")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -55,12 +75,50 @@ class Report:
     evaluations: int = 0
     n_points: int
     n_terms: int
-    rmse: Any
-    noise_rmse: Any
-    misfit_rmse: Any
-    runs_to_halve: Any
+    rmse: Any = attrs.field(converter=_per_output)
+    noise_rmse: Any = attrs.field(converter=_per_output)
+    misfit_rmse: Any = attrs.field(converter=_per_output)
+    runs_to_halve: Any = attrs.field(converter=_per_output)
     condition: float
     violation: float = 0.0
     stop_reason: str
     history: tuple[tuple[int, tuple[float, ...]], ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        rows = summary(self)
+        if self.failures:
+            rows.append(("First failure", textwrap.shorten(str(self.failures[0]), 300)))
+        rows += [("Warning", printable(warning)) for warning in self.warnings]
+        return aligned(rows)
+
+
+def summary(report: Report) -> list[tuple[str, str]]:
+    """The report in words, as (label, text), without its failures and warnings."""
+    failed = f", of which {report.failed:,} failed" if report.failed else ""
+    ending = _ENDINGS.get(report.stop_reason, report.stop_reason)
+    fit = f"method {report.method!r}, {report.n_terms:,} terms"
+    if report.evaluations:
+        fit += f", built from {report.evaluations:,} evaluations outside the budget"
+    rows = [
+        ("Runs", f"{report.runs:,} at {report.n_points:,} points{failed}; {ending}"),
+        ("Fit", fit),
+    ]
+    errors = np.column_stack(
+        [report.rmse, report.noise_rmse, report.misfit_rmse, report.runs_to_halve]
+    )
+    for output, (rmse, noise, misfit, further) in enumerate(errors):
+        label = "Error" if len(errors) == 1 else f"Error, output {output}"
+        parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
+        rows.append((label, f"about {rmse:.3g} (root mean square){parts if misfit else ''}"))
+        if rmse > 0:
+            rows.append(("To halve it", _advice(further)))
+    if report.violation > 0:
+        rows.append(("Constraints", f"met to within {report.violation:.1g} of the fit's range"))
+    return rows
+
+
+def _advice(further: float) -> str:
+    if np.isfinite(further):
+        return f"make about {float(f'{further:.2g}'):,.0f} more runs"
+    return "use a larger basis or more distinct points; more runs at these points will not do it"

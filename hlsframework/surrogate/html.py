@@ -1,0 +1,134 @@
+"""The report as one HTML page that needs no other file, no network and no script."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.util import find_spec
+
+import numpy as np
+
+from hlsframework._errors import HLSWarning
+from hlsframework.surrogate import sobol, validation
+from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.report import summary
+from hlsframework.surrogate.text import printable
+
+_MAX_OUTPUTS, _MAX_FAILURES = 12, 20
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Surrogate report</title>
+<style>
+body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.5rem; }
+h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #d9dee4; }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
+th, td { text-align: left; vertical-align: top; padding: .15rem 1.5rem .15rem 0; }
+th { font-weight: 600; min-width: 6rem; }
+thead th { border-bottom: 1px solid #d9dee4; }
+img { width: 100%; }
+.warning { background: #fff6e0; border-left: 4px solid #d9822b; padding: .5rem .8rem; }
+.note { color: #52606d; font-size: .9rem; }
+</style>
+</head>
+<body>"""
+_CAPTION = (
+    "Each slice varies one input and holds the rest near their medians. Its band is the 95% "
+    "interval, and its dots are the runs, averaged in bins and moved onto the slice. Residuals "
+    "should scatter evenly, with about 95% between the lines."
+)
+
+
+def report_page(model: Surrogate) -> str:
+    """The page's text. Without matplotlib it has everything but the plots."""
+    report = model.report
+    title = f"Surrogate of {_listed(model.output_names)} in {_listed(model.inputs.names)}"
+    parts = [_HEAD, _element("h1", title)]
+    parts += [_element("p", warning, "warning") for warning in report.warnings]
+    parts.append(_table([*summary(report), ("Condition number", f"{report.condition:.3g}")]))
+    with warnings.catch_warnings():  # each doubt about a statistic shows in its table
+        warnings.simplefilter("ignore", HLSWarning)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
+        parts += _outputs(model)
+    if report.failures:
+        shown = report.failures[:_MAX_FAILURES]
+        parts.append(_element("h2", f"Failed runs: the first {len(shown)} of {report.failed:,}"))
+        parts += [_element("p", str(failure), "note") for failure in shown]
+    return "\n".join([*parts, "</body>", "</html>", ""])
+
+
+def _outputs(model: Surrogate) -> Iterator[str]:
+    indices = model.sobol() if model.inputs.independent else None
+    checked = model.validate() if validation.is_quick(model._space, model.design) else None
+    means = np.column_stack([model.mean(), *model.mean_interval()])
+    variances = np.column_stack([model.variance(), *model.variance_interval()])
+    for output, name in enumerate(model.output_names[:_MAX_OUTPUTS]):
+        yield _element("h2", name if len(means) == 1 else f"Output {output}: {name}")
+        rows = [("Mean", _estimate(*means[output])), ("Variance", _estimate(*variances[output]))]
+        if checked is not None:
+            rows.append(("Left out of the fit", validation.describe(checked, output)))
+        yield _table(rows)
+        if indices is not None:
+            header = ("Share of variance", "Alone (first-order Sobol)", "With interactions (total)")
+            yield _table(sobol.table(indices, output), header)
+        else:
+            yield _element("p", "Dependent inputs have no Sobol indices.", "note")
+        yield from _picture(model, output, indices, checked)
+    if len(means) > _MAX_OUTPUTS:
+        yield _element("p", f"The first {_MAX_OUTPUTS} of {len(means)} outputs are shown.", "note")
+
+
+def _picture(
+    model: Surrogate,
+    output: int,
+    indices: sobol.SobolIndices | None,
+    checked: validation.Validation | None,
+) -> Iterator[str]:
+    if find_spec("matplotlib") is None:
+        yield _element("p", "For plots, install matplotlib (the 'plot' extra).", "note")
+        return
+    import matplotlib
+
+    from hlsframework.surrogate.plots import draw
+    from hlsframework.surrogate.plots.view import View
+
+    picture = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
+        figure = draw(View(model, output, indices=indices, validation=checked), "summary")
+        figure.savefig(picture, format="svg", dpi=150, metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    yield f'<img alt="Slices, design, noise, residuals, sensitivities and error" src="{source}">'
+    yield _element("p", _CAPTION, "note")
+
+
+def _estimate(value: float, low: float, high: float) -> str:
+    """With enough digits to tell the ends of the interval apart."""
+    ratio = abs(value) / (high - low) if high > low else np.inf
+    digits = int(np.clip(np.log10(max(ratio, 1)) + 3, 3, 12))
+    return f"{value:.{digits}g} (95% interval {low:.{digits}g} to {high:.{digits}g})"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 6 else f"{', '.join(names[:5])}, ..., {names[-1]}"
+
+
+def _element(tag: str, text: str, style: str = "") -> str:
+    """All text enters the page here, and is escaped."""
+    opening = f'{tag} class="{style}"' if style else tag
+    return f"<{opening}>{escape(printable(text))}</{tag}>"
+
+
+def _table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
+    head = "".join(_element("th", cell) for cell in header)
+    body = "\n".join(
+        f"<tr>{_element('th', label)}{''.join(_element('td', cell) for cell in cells)}</tr>"
+        for label, *cells in rows
+    )
+    return f"<table>{head and f'<thead><tr>{head}</tr></thead>'}<tbody>\n{body}\n</tbody></table>"

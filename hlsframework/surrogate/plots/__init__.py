@@ -1,0 +1,93 @@
+"""Pictures of a surrogate. matplotlib is imported only when one is drawn."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from hlsframework._errors import HLSError, InputError, suggest
+from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.plots import panels
+from hlsframework.surrogate.plots.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PANELS = {
+    "design": panels.design,
+    "noise": panels.noise,
+    "residuals": panels.residuals,
+    "sobol": panels.sobol,
+    "error": panels.error,
+}
+_KINDS = ("summary", "slices", *_PANELS)
+_MAX_SLICES = 8
+
+
+def plot(
+    model: Surrogate,
+    kind: str,
+    *,
+    output: int | str,
+    at: Mapping[str, float] | None,
+    figure: "Figure | None",
+) -> "Figure":
+    """See `Surrogate.plot`."""
+    if kind not in _KINDS:
+        raise InputError(f"There is no plot named {kind!r}. {suggest(kind, _KINDS)}")
+    names = model.output_names
+    if output not in names and output not in range(len(names)):
+        raise InputError(
+            f"There is no output {output!r}. Give a number below {len(names)}, or a name. "
+            f"{suggest(output, names)}"
+        )
+    if not isinstance(at, Mapping | None):
+        raise InputError(f"at must map input names to values, not be {at!r}.")
+    number = names.index(output) if isinstance(output, str) else int(output)
+    return draw(View(model, number, at=at or {}), kind, figure)
+
+
+def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
+    """Lay out the panels of one `kind` of plot in rows."""
+    axes = sorted(view.leading[:_MAX_SLICES]) if kind in ("summary", "slices") else []
+    others = [name for name in _PANELS if kind in ("summary", name)]
+    if kind == "summary" and not view.model.inputs.independent:
+        others.remove("sobol")
+    if kind == "summary" and len(axes) == 1:
+        slice_rows, rows = [], _rows([*axes, *others], 3)
+    else:
+        slice_rows, rows = _rows(axes, 4), _rows(others, 3)
+    layout = slice_rows + rows
+    if figure is None:
+        size = (11, 2.8 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
+        figure = _new_figure(size)
+    figure.set_layout_engine("constrained")
+    shared = None
+    for strip, row in zip(figure.subfigures(len(layout), squeeze=False).flat, layout, strict=True):
+        for column, item in enumerate(row, start=1):
+            is_slice = not isinstance(item, str)
+            ax = strip.add_subplot(1, len(row), column, sharey=shared if is_slice else None)
+            ax.spines[["top", "right"]].set_visible(False)
+            if is_slice:
+                panels.along(ax, view, item, labelled=column == 1)
+                shared = ax
+            else:
+                _PANELS[item](ax, view)
+    return figure
+
+
+def _rows(items: list[Any], most: int) -> list[list[Any]]:
+    """`items` in as few rows as hold them, of nearly equal length."""
+    if not items:
+        return []
+    count = -(-len(items) // most)
+    length = -(-len(items) // count)
+    return [items[start : start + length] for start in range(0, len(items), length)]
+
+
+def _new_figure(size: tuple[float, float]) -> "Figure":
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise HLSError(
+            "Plots need matplotlib, which the 'plot' extra provides: pip install matplotlib"
+        ) from None
+    return Figure(figsize=size)

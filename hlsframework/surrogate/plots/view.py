@@ -1,0 +1,134 @@
+"""The numbers behind the plots of one output."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints
+from hlsframework._errors import InputError, suggest
+from hlsframework.contracts import ProductSpace
+from hlsframework.inputs.marginals import Discrete, is_constant
+from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.points import as_points
+from hlsframework.surrogate.prediction import standard_errors
+from hlsframework.surrogate.sobol import SobolIndices
+from hlsframework.surrogate.validation import Validation, is_quick, left_out
+
+_MAX_ROWS = 50_000
+_STEPS, _BINS = 121, 24
+
+
+@attrs.frozen(eq=False)
+class View:
+    """`indices` and `validation` save work where the caller has them already."""
+
+    model: Surrogate
+    output: int
+    at: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
+    indices: SobolIndices | None = attrs.field(default=None, kw_only=True)
+    validation: Validation | None = attrs.field(default=None, kw_only=True)
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Points of the design in random order, so that any prefix is a fair sample."""
+        count = len(self.model.design.points)
+        return np.random.default_rng(0).choice(count, min(count, _MAX_ROWS), replace=False)
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.model.design.points[self.rows]
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self.predict(self.points)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.model.design.means[self.rows, self.output] - self.fitted
+
+    @cached_property
+    def anchor(self) -> Floats:
+        """The point that slices pass through: the medians, or the nearest point in the domain."""
+        inputs = self.model.inputs
+        centre = np.concatenate([each.quantile(np.array([0.5])) for each in inputs.marginals])
+        if not inputs.contains(centre[None])[0]:
+            distances = (self.points - centre) / np.maximum(self.points.std(axis=0), 1e-300)
+            centre = self.points[np.argmin(np.sum(distances**2, axis=1))]
+        for name in self.at:
+            if name not in inputs.names:
+                raise InputError(f"There is no input named {name!r}. {suggest(name, inputs.names)}")
+        point, single = as_points(
+            {**dict(zip(inputs.names, centre, strict=True)), **self.at}, inputs
+        )
+        if not single or not inputs.contains(point)[0]:
+            raise InputError(f"at={self.at!r} must give single values in the inputs' support.")
+        return point[0]
+
+    @cached_property
+    def leading(self) -> list[int]:
+        """The inputs that vary, the most influential first."""
+        model, marginals = self.model, self.model.inputs.marginals
+        varying = [axis for axis, each in enumerate(marginals) if not is_constant(each)] or [0]
+        if isinstance(model._space, ProductSpace):
+            influence = model._matrix[:, self.output] ** 2 @ (model._space.indices > 0)
+            return sorted(varying, key=lambda axis: -influence[axis])
+        return sorted(varying, key=lambda axis: -np.ptp(self.predict(self.line(axis))))
+
+    def predict(self, points: Floats) -> Floats:
+        return self.model._predict(points)[:, self.output]
+
+    def band(self, points: Floats) -> Floats:
+        """The low and high ends of the 95% interval."""
+        own = self.model._outputs[self.output]
+        margin = 1.96 * standard_errors(self.model._space, [own], points)[:, 0]
+        return np.clip(self.predict(points) + np.outer([-1, 1], margin), own.lower, own.upper)
+
+    def through_anchor(self, axis: int, values: Floats) -> Floats:
+        points = np.tile(self.anchor, (len(values), 1))
+        points[:, axis] = values
+        return points
+
+    def line(self, axis: int) -> Floats:
+        """Points of the support along one input, out to 1% from any end that is unbounded."""
+        marginal = self.model.inputs.marginals[axis]
+        if isinstance(marginal, Discrete):
+            values = marginal.quantile(np.linspace(0.001, 0.999, _STEPS))
+        else:
+            tails = marginal.quantile(np.array([0.01, 0.99]))
+            values = np.linspace(
+                *np.where(np.isinf(marginal.support), tails, marginal.support), _STEPS
+            )
+        points = self.through_anchor(axis, np.unique([*values, self.anchor[axis]]))
+        return points[self.model.inputs.contains(points)]
+
+    def binned(self, axis: int, low: float, high: float) -> tuple[Floats, Floats, Floats]:
+        """The data along a slice: each bin's place, its mean residual, and that mean's error."""
+        design, own = self.model.design, self.model._outputs[self.output]
+        inside = (self.points[:, axis] >= low) & (self.points[:, axis] <= high)
+        x, rows = self.points[inside, axis], self.rows[inside]
+        variances = design.variances[rows, self.output] + own.misfit / design.weights[rows]
+        weights = own.fit_weights[rows] / own.fit_weights.max() + 1e-30
+        few = len(np.unique(x)) <= _BINS
+        cells = x if few else np.minimum((x - low) / (high - low) * _BINS, _BINS - 1).astype(int)
+        _, member, bins = np.unique(cells, return_index=True, return_inverse=True)
+        weights = weights / np.bincount(bins, weights)[bins]
+        discrete = isinstance(self.model.inputs.marginals[axis], Discrete)
+        return (
+            x[member] if discrete else np.bincount(bins, weights * x),
+            np.bincount(bins, weights * self.residuals[inside]),
+            np.sqrt(np.bincount(bins, weights**2 * variances)),
+        )
+
+    def scores(self) -> tuple[Floats, bool]:
+        """Standardised residuals at `rows`, and whether each point was left out of its fit."""
+        model, design = self.model, self.model.design
+        own = model._outputs[self.output]
+        if self.validation is not None:
+            return self.validation.scores.reshape(design.means.shape)[self.rows, self.output], True
+        if is_quick(model._space, design):
+            return left_out(model._space, design, own, self.output)[1, self.rows], True
+        variances = design.variances[:, self.output] + own.misfit / design.weights
+        rounding = 1e-13 * np.abs(self.fitted).max() + np.finfo(float).tiny
+        return self.residuals / (np.sqrt(variances[self.rows]) + rounding), False
