@@ -1,0 +1,163 @@
+"""A surrogate of runs that were made already."""
+
+import warnings
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Bools, Floats
+from hlsframework._errors import HLSWarning, InputError
+from hlsframework.engine import columns
+from hlsframework.engine.assemble import assemble
+from hlsframework.engine.columns import as_matrix, counted
+from hlsframework.engine.moments import Moments
+from hlsframework.engine.rows import Rows, observe
+from hlsframework.engine.setup import MAX_BUDGET, make_setup
+from hlsframework.engine.threads import one_thread
+from hlsframework.surrogate.model import Surrogate
+
+
+def fit_data(
+    x: Any,
+    y: Any,
+    *,
+    inputs: Any = None,
+    counts: Any = None,
+    sample_std: Any = None,
+    noise_std: Any = None,
+    basis: Any = None,
+    decoder: Any = None,
+    projector: Any = None,
+) -> Surrogate:
+    """Fit a surrogate of E[y | x] to existing runs, with or without replicates.
+
+    Parameters
+    ----------
+    x : array of shape (k, dimension), mapping or data frame
+        The inputs of each run. Named columns are matched to `inputs` by name. A row with a
+        missing input is left out, with a warning.
+    y : array of shape (k,) or (k, outputs), mapping or data frame
+        The results. A row with a NaN or infinite one counts as failed.
+    inputs : optional
+        The input law, as for `fit`. By default it is uniform over the range of each column.
+    counts : int, or array of shape (k,), optional
+        If each row of `y` is a mean, of how many runs. It needs `sample_std` or `noise_std`.
+    sample_std : array shaped like `y`, optional
+        The sample standard deviation (``ddof=1``) of the runs in each mean. It is not read where
+        the count is 1.
+    noise_std : float, function of the points, or array shaped like `y`, optional
+        The known standard deviation of one run. Without `counts`, that is the standard error of
+        each row of `y`.
+    basis, decoder, projector : optional
+        As for `fit`, with the defaults of the method ``"auto"``.
+    """
+    points, names, law = columns.points_and_law(x, inputs)
+    values = as_matrix(y, "y")
+    if len(values) != len(points):
+        raise InputError(
+            f"x has {counted(len(points), 'row')} and y has {len(values):,}. Give each one row "
+            "for each run."
+        )
+    placed = np.isfinite(points).all(axis=1)
+    usable = placed & np.isfinite(values).all(axis=1)
+    if law is not None:
+        columns.check_support(law, points, lambda row: f"row {row} (counting from 0)")
+    rows = _rows(points, values, usable, counts, sample_std, noise_std)
+    usable &= rows.moments.count > 0
+    if not usable.any():
+        raise InputError("There is nothing to fit: every row lacks an input or a result.")
+    runs, good = (int(rows.moments.count[kept].sum()) for kept in (placed, usable))
+    if good < 2:
+        raise InputError("One run says nothing of the noise or the trend. Give at least two.")
+    doubts = _gaps(placed, ~usable & placed & (rows.moments.count > 0))
+    if law is None and columns.named_columns(x):
+        doubts += _labels(names, points)
+
+    data, known = observe(rows if usable.all() else rows[usable])
+    with one_thread():
+        setup = make_setup(
+            law or columns.range_law(names, data.points),
+            # A basis sizes itself by the budget, and replicates cannot stand in for points.
+            budget=min(good, len(data.points) ** 2, MAX_BUDGET),
+            key=0,
+            method="auto",
+            basis=basis,
+            decoder=decoder,
+            projector=projector,
+        )
+        if known is not None:
+            setup = attrs.evolve(setup, noise_std=lambda _: known)
+        model = assemble(
+            setup, data, runs=runs, failed=runs - good, stop_reason="data", warnings=tuple(doubts)
+        )
+    for warning in model.report.warnings:
+        warnings.warn(warning, HLSWarning, stacklevel=2)
+    return model
+
+
+def _rows(
+    points: Floats, values: Floats, usable: Bools, counts: Any, sample_std: Any, noise_std: Any
+) -> Rows:
+    if sample_std is not None and (counts is None or noise_std is not None):
+        raise InputError(
+            "sample_std goes with counts, the number of runs in each mean, and without "
+            "noise_std. For standard errors, give noise_std alone."
+        )
+    if counts is not None and sample_std is None and noise_std is None:
+        raise InputError(
+            "counts needs the runs' standard deviations too: sample_std if they were measured, "
+            "noise_std if they are known. If there are none, leave counts out."
+        )
+    sizes = _per_row(1 if counts is None else counts, "counts", (len(values), 1), usable)[:, 0]
+    if (sizes % 1).any() or sizes.sum() > 2.0**53:
+        raise InputError("counts must be whole numbers of runs, and 2**53 at most in all.")
+    squares = np.zeros_like(values)
+    if sample_std is not None:
+        spread = _per_row(sample_std, "sample_std", values.shape, usable & (sizes > 1))
+        squares = spread**2 * np.maximum(sizes - 1, 0)[:, None]
+    if callable(noise_std):
+        somewhere = points[np.argmax(usable)]
+        noise_std = noise_std(np.where(usable[:, None], points, somewhere))
+    if noise_std is not None:
+        noise_std = _per_row(noise_std, "noise_std", values.shape, usable & (sizes > 0))
+    return Rows(points, Moments(sizes.astype(np.int64), values, squares), noise_std)
+
+
+def _per_row(given: Any, name: str, shape: tuple[int, ...], needed: Bools) -> Floats:
+    """A size for each row and column, checked in the rows where it is `needed`."""
+    single = np.isscalar(given) or getattr(given, "shape", None) == ()
+    sizes = as_matrix([given] if single else given, name)
+    if not single and sizes.shape not in (shape, (shape[0], 1)):
+        raise InputError(
+            f"{name} has shape {sizes.shape}. Give one number, or one for each of the "
+            f"{shape[0]:,} rows" + (f" and {shape[1]} outputs." if shape[1] > 1 else ".")
+        )
+    sizes = np.broadcast_to(sizes, shape)
+    sound = np.isfinite(sizes) & (sizes >= 0)
+    if len(wrong := np.flatnonzero(needed & ~sound.all(axis=1))):
+        raise InputError(
+            f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}, the first "
+            f"being row {wrong[0]} (counting from 0). Mend or remove them."
+        )
+    return np.where(sound, sizes, 1.0)
+
+
+def _gaps(placed: Bools, failed: Bools) -> list[str]:
+    """Warnings of the rows that were left out."""
+    share = f"of {counted(len(placed), 'row')}"
+    gaps = {
+        f"Left out {np.sum(~placed):,} {share} for a missing input.": not placed.all(),
+        f"Left out {failed.sum():,} {share} for a missing or infinite result. If failure depends "
+        "on the result, the fit is biased.": failed.any(),
+    }
+    return [message for message, holds in gaps.items() if holds]
+
+
+def _labels(names: tuple[str, ...], points: Floats) -> list[str]:
+    return [
+        f"Column {name!r} was taken for an input, but seems to number the runs. Drop it, or "
+        "declare the inputs."
+        for name, column in zip(names, points.T, strict=True)
+        if len(names) > 1 and columns.looks_like_label(name, column)
+    ]
