@@ -20,16 +20,16 @@ def default_grid_size(n_functions: int) -> int:
 
 @attrs.frozen(eq=False)
 class Grid:
-    """`points` with `weights` that sum to 1, and a space's `values` there, (points, size)."""
+    """`points` with `weights` that sum to 1.
+
+    `phi` is the sum of a space's squared functions at each, and `values`, if they are worth
+    keeping, are the functions themselves, (points, size).
+    """
 
     points: Floats
     weights: Floats
-    values: Floats
-
-    @cached_property
-    def phi(self) -> Floats:
-        """The sum of the squared functions at each point."""
-        return np.einsum("ij,ij->i", self.values, self.values)
+    phi: Floats
+    values: Floats | None = None
 
     def find(self, points: Floats) -> Ints:
         """The row of the grid that holds each point, or -1."""

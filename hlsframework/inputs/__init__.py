@@ -1,11 +1,23 @@
 """Input laws."""
 
-from hlsframework._arrays import State
-from hlsframework.inputs.law import IndependentInputs, Inputs
+from typing import Any
 
-__all__: list[str] = []
+from hlsframework._arrays import State
+from hlsframework.inputs.domain import Domain
+from hlsframework.inputs.joint import JointInputs
+from hlsframework.inputs.law import IndependentInputs, Inputs
+from hlsframework.inputs.sampled import SampledInputs
+
+__all__: list[str] = ["Domain", "JointInputs", "SampledInputs"]
+
+_KINDS: dict[str, Any] = {
+    "independent": IndependentInputs,
+    "joint": JointInputs,
+    "sampled": SampledInputs,
+    "domain": Domain,
+}
 
 
 def restore_inputs(state: State) -> Inputs:
     """The law whose `Inputs.state` is `state`."""
-    return {"independent": IndependentInputs}[state["kind"]].restore(state)
+    return _KINDS[state["kind"]].restore(state)

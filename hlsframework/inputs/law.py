@@ -9,11 +9,10 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats, State
 from hlsframework._errors import InputError
+from hlsframework.inputs.columns import checked_names
 from hlsframework.inputs.distributions import as_marginal
 from hlsframework.inputs.marginals import Marginal, marginal_state, restore_marginal
 from hlsframework.inputs.sequences import unit_points
-
-MAX_INPUTS = 500
 
 
 class Inputs(ABC):
@@ -46,8 +45,13 @@ class Inputs(ABC):
         `draws` is ``"independent"``, or ``"sobol"`` or ``"halton"`` for a scrambled sequence.
         """
 
-    def quadrature(self, n_points: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """At most `n_points` points that stand in for the law, and weights that sum to 1."""
+    def quadrature(
+        self, n_points: int, rng: np.random.Generator, *, tails: bool = False
+    ) -> tuple[Floats, Floats]:
+        """At most `n_points` points that stand in for the law, and weights that sum to 1.
+
+        With `tails`, a law may reach further out than its draws would, at lower weights.
+        """
         return self.sample(n_points, rng), np.full(n_points, 1 / n_points)
 
     @abstractmethod
@@ -98,11 +102,8 @@ def as_inputs(inputs: Any) -> Inputs:
     if not isinstance(inputs, Mapping) or not inputs:
         raise InputError(
             f"inputs must be a mapping or a list with one entry per input, not {inputs!r}. "
-            "For example: {'a': (0, 1), 'b': scipy.stats.norm(0, 1)}."
+            "For example: {'a': (0, 1), 'b': scipy.stats.norm(0, 1)}. For inputs that depend on "
+            "each other, use JointInputs, SampledInputs or Domain."
         )
-    if len(inputs) > MAX_INPUTS:
-        raise InputError(f"There are {len(inputs):,} inputs, and the limit is {MAX_INPUTS}.")
-    for name in inputs:
-        if not isinstance(name, str) or not name:
-            raise InputError(f"An input's name must be a string that is not empty, not {name!r}.")
-    return IndependentInputs(tuple(inputs), tuple(as_marginal(*item) for item in inputs.items()))
+    names = checked_names(inputs, len(inputs))
+    return IndependentInputs(names, tuple(as_marginal(*item) for item in inputs.items()))

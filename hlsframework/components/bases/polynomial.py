@@ -7,6 +7,7 @@ import numpy as np
 
 from hlsframework._arrays import Ints, whole_number
 from hlsframework._errors import InputError, suggest
+from hlsframework.components.bases.dependent_space import DependentSpace, dependent_space
 from hlsframework.components.bases.families import Family, polynomial_family
 from hlsframework.components.bases.index_sets import NAMES, given_indices, index_set
 from hlsframework.components.bases.polynomial_space import PolynomialSpace
@@ -30,6 +31,8 @@ def _index_set(value: Any) -> str | tuple[tuple[int, ...], ...]:
 class Polynomial:
     """Polynomials, orthonormal under the input law.
 
+    For inputs that depend on each other they are orthonormalised on a grid, by rising degree.
+
     Parameters
     ----------
     degree : int, optional
@@ -50,6 +53,19 @@ class Polynomial:
             raise InputError("Give a degree or the rows of an index_set, not both.")
 
     def build(self, context: BasisContext) -> Space:
+        products = self._products(context)
+        if context.inputs.independent:
+            return products
+        return dependent_space(products, context.inputs, context.rng)
+
+    @staticmethod
+    def restore(context: RestoreContext) -> Space:
+        products = PolynomialSpace.restore(context.state, context.inputs)
+        if "transform" in context.state:
+            return DependentSpace(raw=products, transform=context.state["transform"])
+        return products
+
+    def _products(self, context: BasisContext) -> PolynomialSpace:
         inputs = context.inputs
         families = tuple(map(polynomial_family, inputs.marginals))
         caps = np.array([family.max_degree for family in families])
@@ -58,20 +74,24 @@ class Polynomial:
             _check_given(indices, caps, inputs.names)
             return PolynomialSpace(families, indices)
         if self.degree is None:
-            indices = _affordable(self.index_set, caps, context.budget)
+            indices = _affordable(self.index_set, caps, _most_terms(context))
             return PolynomialSpace(families, indices, adaptive=True)
         for name, family in zip(inputs.names, families, strict=True):
             _check_degree(self.degree, family, name)
         return PolynomialSpace(families, index_set(self.index_set, self.degree, caps))
 
-    @staticmethod
-    def restore(context: RestoreContext) -> Space:
-        return PolynomialSpace.restore(context.state, context.inputs)
+
+def _most_terms(context: BasisContext) -> float:
+    root = np.sqrt(context.budget)
+    if context.inputs.independent:
+        return np.clip(root / 2, 4, 500)
+    # No decoder can add terms to this space later, but a small table cannot tell many apart.
+    rows = len(context.inputs.quadrature(5000, context.rng)[0])
+    return np.clip(min(1.5 * root, context.budget / 25, rows / 5), 4, 500)
 
 
-def _affordable(name: str, caps: Ints, budget: int) -> Ints:
-    """The largest set of that `name` with about sqrt(budget) / 2 terms; at least the linear one."""
-    most = np.clip(np.sqrt(budget) / 2, 4, 500)
+def _affordable(name: str, caps: Ints, most: float) -> Ints:
+    """The largest set of that `name` with at `most` so many terms; at least the linear one."""
     chosen = index_set("total", 1, caps)
     for degree in range(1, 21):
         try:

@@ -22,8 +22,8 @@ class RawFunctions(Protocol):
 class Span:
     """The functions ``raw.evaluate(points) @ transform``.
 
-    Their values on the `grid` are remembered, since the design is drawn from it. It is large, so
-    a copy, like a model file, goes without.
+    The `grid` is remembered, since the design is drawn from it. It is large, so a copy, like a
+    model file, goes without.
     """
 
     raw: Any
@@ -35,12 +35,20 @@ class Span:
         return self.transform.shape[1]
 
     def evaluate(self, points: Floats) -> Floats:
-        if self.grid is None or (new := (rows := self.grid.find(points)) < 0).all():
-            return self.raw.evaluate(points) @ self.transform
+        if self.grid is None or self.grid.values is None:
+            return self._computed(points)
+        rows = self.grid.find(points)
+        if (new := rows < 0).all():
+            return self._computed(points)
         values = self.grid.values[rows]
         if new.any():
-            values[new] = self.raw.evaluate(points[new]) @ self.transform
+            values[new] = self._computed(points[new])
         return values
+
+    def _computed(self, points: Floats) -> Floats:
+        if not len(points):
+            return np.empty((0, self.size))
+        return self.raw.evaluate(points) @ self.transform
 
     def __reduce__(self) -> tuple[Callable[..., "Span"], tuple[type, State]]:
         return _rebuilt, (type(self), attrs.asdict(self, recurse=False) | {"grid": None})
@@ -105,7 +113,8 @@ def transformed_grid(points: Floats, weights: Floats, values: Floats, transform:
     size = transform.shape[1]
     for rows in row_blocks(*values.shape, entries=2**19):
         values[rows, :size] = values[rows] @ transform
-    return Grid(points, weights, values[:, :size])
+    values = values[:, :size]
+    return Grid(points, weights, np.einsum("ij,ij->i", values, values), values)
 
 
 def user_fields(

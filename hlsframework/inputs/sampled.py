@@ -1,0 +1,120 @@
+"""Inputs known by a table of samples."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from hlsframework._arrays import Bools, Floats, State, read_only
+from hlsframework._errors import InputError
+from hlsframework.inputs.columns import checked_names
+from hlsframework.inputs.law import Inputs
+from hlsframework.inputs.marginals import SCORES, Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.sequences import unit_points
+
+_FEW_VALUES = 32
+
+
+class SampledInputs(Inputs):
+    """The law that gives each row of a table the same probability.
+
+    The simulator is run at rows of the table only. The support, beyond which a prediction draws a
+    warning, is the smallest box that holds them.
+
+    Parameters
+    ----------
+    samples : array of shape (rows, inputs), mapping of columns, or data frame
+    names : sequence of str, optional
+        The names of an array's columns, x1, x2, ... by default; or the columns to take from a
+        mapping or a data frame, all by default.
+    """
+
+    independent = False
+
+    def __init__(self, samples: Any, *, names: Any = None) -> None:
+        if hasattr(samples, "keys"):
+            names = list(samples.keys()) if names is None else names
+            self.samples = _table(_columns(samples, names)).T
+        else:
+            self.samples = _table(samples)
+        self.samples = read_only(np.ascontiguousarray(self.samples.reshape(len(self.samples), -1)))
+        self.names = checked_names(names, self.samples.shape[1])
+        _check_rows(self.samples, self.names)
+        self.marginals = tuple(map(_marginal, self.samples.T))
+
+    def __repr__(self) -> str:
+        return f"SampledInputs(<{len(self.samples):,} rows>, names={self.names!r})"
+
+    def sample(self, n_points: int, rng: np.random.Generator, *, draws: str = "sobol") -> Floats:
+        return draw_rows(self.samples, n_points, rng, draws)
+
+    def quadrature(
+        self, n_points: int, rng: np.random.Generator, *, tails: bool = False
+    ) -> tuple[Floats, Floats]:
+        rows = self.samples
+        if len(rows) > n_points:
+            rows = rows[rng.choice(len(rows), n_points, replace=False)]
+        return rows, np.full(len(rows), 1 / len(rows))
+
+    def contains(self, points: Floats) -> Bools:
+        columns = zip(self.marginals, points.T, strict=True)
+        return np.all([Uniform(*marginal.support).contains(x) for marginal, x in columns], axis=0)
+
+    def state(self) -> State:
+        return {"kind": "sampled", "names": list(self.names), "samples": self.samples}
+
+    @classmethod
+    def restore(cls, state: State) -> "SampledInputs":
+        return cls(state["samples"], names=state["names"])
+
+
+def draw_rows(table: Floats, n_points: int, rng: np.random.Generator, draws: str) -> Floats:
+    unit = unit_points(n_points, 1, rng, draws=draws)[:, 0]
+    return table[(unit * len(table)).astype(int)]
+
+
+def _columns(samples: Any, names: Any) -> list[Any]:
+    try:
+        return [samples[name] for name in ([names] if isinstance(names, str) else names)]
+    except KeyError as error:
+        raise InputError(
+            f"The samples have no column {error}. They have {list(samples.keys())}."
+        ) from None
+
+
+def _table(rows: Any) -> Floats:
+    try:
+        table = np.array(rows, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The samples must be numbers, with as many for each input: {error}"
+        ) from None
+    if table.ndim not in (1, 2) or not table.size:
+        raise InputError(
+            f"The samples have shape {table.shape}. Give one row per sample and one column per "
+            "input."
+        )
+    return table
+
+
+def _check_rows(samples: Floats, names: tuple[str, ...]) -> None:
+    if len(samples) < 2:
+        raise InputError("A table of samples needs at least two rows, each with every input.")
+    for name, column in zip(names, samples.T, strict=True):
+        if len(bad := np.flatnonzero(~np.isfinite(column))):
+            raise InputError(
+                f"Input {name!r} is NaN or infinite in {len(bad)} of the samples, the first being "
+                f"row {bad[0]}. Remove those rows."
+            )
+
+
+def _marginal(column: Floats) -> Marginal:
+    atoms, counts = np.unique(column, return_counts=True)
+    whole = bool((atoms % 1 == 0).all())
+    if len(atoms) <= min(_FEW_VALUES, len(column) / 2) or (whole and len(atoms) <= 10_000):
+        return Discrete(atoms, counts / len(column), whole)
+    scores = SCORES[np.abs(SCORES) < 6]
+    quantiles = np.interp(
+        scipy.special.ndtr(scores), np.linspace(0, 1, len(column)), np.sort(column)
+    )
+    return Continuous(scores, quantiles, (atoms[0], atoms[-1]), "light")
