@@ -161,7 +161,7 @@ def _model(state: State, inputs: Inputs, space: Space) -> Surrogate:
 def _check_shapes(model: Surrogate) -> None:
     design, count = model.design, len(model._outputs)
     m = len(design.points)
-    expected = [
+    expected: list[tuple[str, Any, tuple[int, ...]]] = [
         ("points", design.points, (m, model.inputs.dimension)),
         ("weights", design.weights, (m,)),
         ("counts", design.counts, (m,)),

@@ -113,7 +113,7 @@ def _by_position(x: Any, inputs: Inputs) -> Floats:
 def _numbers(values: Any, what: str) -> Floats:
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"the type is {array.dtype}")

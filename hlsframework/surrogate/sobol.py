@@ -42,7 +42,7 @@ class SobolIndices:
 
     def __str__(self) -> str:
         several = self.first.ndim > 1
-        header = ("", *(f"{kind} ({self.level:.3g} interval)" for kind in ("first", "total")))
+        header = ("", *(f"{kind} ({100 * self.level:g}% interval)" for kind in ("first", "total")))
         rows = []
         for output in range(self.first.shape[1] if several else 1):
             rows += [(f"output {output}", *header[1:]) if several else header]
@@ -130,9 +130,12 @@ def _groups(groups: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], Bools
             f"groups={groups!r} must list groups of input names, or map a label to each: for "
             f"example {{'all': {list(names[:2])}}}."
         )
-    labelled = isinstance(groups, Mapping)
-    members = [_members(group, names) for group in (groups.values() if labelled else groups)]
-    labels = map(str, groups) if labelled else (" + ".join(group) for group in members)
+    if isinstance(groups, Mapping):
+        members = [_members(group, names) for group in groups.values()]
+        labels = [str(label) for label in groups]
+    else:
+        members = [_members(group, names) for group in groups]
+        labels = [" + ".join(group) for group in members]
     return tuple(labels), np.array([[name in group for name in names] for group in members])
 
 

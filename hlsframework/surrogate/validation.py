@@ -122,7 +122,7 @@ def _prior_mean(space: Space, design: Design, output: OutputModel, number: int) 
         return space.prior(number)[0][output.terms]
     if output.shrunk and isinstance(space, ProductSpace):
         level = np.average(design.means[:, number], weights=design.weights)
-        return level * ~space.indices[output.terms].any(axis=1)
+        return np.where(space.indices[output.terms].any(axis=1), 0.0, level)
     return np.zeros(len(output.terms))
 
 
@@ -137,7 +137,7 @@ def _smoother(
     for rows, values in _blocks(space, points, output):
         block = np.column_stack([values * scale, means[rows] - values @ start])
         block *= np.sqrt(output.fit_weights[rows, None])
-        triangle = np.linalg.qr(np.vstack([block, triangle]), mode="r")
+        triangle = scipy.linalg.qr(np.vstack([block, triangle]), mode="r")[0][: size + 1]
     factor, target = triangle[:size, :size], triangle[:size, size]
     if output.shrunk or scipy.linalg.lapack.dtrcon(factor)[0] > 1e-11:
         inverse = scipy.linalg.solve_triangular(factor, np.eye(size))

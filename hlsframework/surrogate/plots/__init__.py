@@ -59,7 +59,7 @@ def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
     if figure is None:
         size = (11, 2.8 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
         figure = _new_figure(size)
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
     shared = None
     for strip, row in zip(figure.subfigures(len(layout), squeeze=False).flat, layout, strict=True):
         for column, item in enumerate(row, start=1):

@@ -10,6 +10,7 @@ from hlsframework.surrogate.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _BLUE, _ORANGE, _GREY = "#1f6fb2", "#e08a2e", "#52606d"
 _MAX_DOTS, _MAX_BARS, _MAX_LINES = 3000, 10, 5
@@ -26,7 +27,8 @@ def along(ax: "Axes", view: View, axis: int, *, labelled: bool) -> None:
             ax.set_xticks(x)
     else:
         # A gap in an irregular domain breaks the curve.
-        gaps = np.flatnonzero(np.diff(x) > 1.5 * np.median(np.diff(x))) + 1 if len(x) > 1 else []
+        steps = np.diff(x, prepend=x[0])
+        gaps = np.flatnonzero(steps > 1.5 * np.median(steps))
         for piece in np.split(np.array([x, low, high, view.predict(line)]), gaps, axis=1):
             ax.fill_between(*piece[:3], color=_BLUE, alpha=0.25, linewidth=0)
             ax.plot(piece[0], piece[3], color=_BLUE)
@@ -82,7 +84,8 @@ def residuals(ax: "Axes", view: View) -> None:
     """Standardised residuals against the prediction."""
     scores, left_out = view.scores()
     x, y = view.fitted[:_MAX_DOTS], scores[:_MAX_DOTS]
-    ax.plot(x, y, ".", color=_BLUE, alpha=0.5, markersize=4, markeredgewidth=0, rasterized=True)
+    area = np.clip(5000 / len(x), 4, 16)
+    ax.scatter(x, y, area, color=_BLUE, alpha=0.55, linewidths=0, rasterized=True)
     for height in (-1.96, 1.96):
         ax.axhline(height, color=_GREY, linestyle="--", linewidth=0.8)
     if np.isnan(y).all():
@@ -132,11 +135,18 @@ def error(ax: "Axes", view: View) -> None:
     ax.loglog(report.runs * growth, forecast, "--", color=_BLUE, label="forecast")
     if floor > rmse / 10:
         ax.axhline(floor, color=_ORANGE, linewidth=1, label="limit of this basis")
-    ax.tick_params(axis="x", which="minor", labelbottom=False)
-    ax.yaxis.set_major_formatter("{x:g}")
-    if np.divide(*ax.get_ylim()) > 0.03:
-        ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "235" else "")
+    ax.set_ylim(min(ax.get_ylim()[0], rmse / 3.5), None)
+    _log_ticks(ax.xaxis, ",.0f", "3")
+    _log_ticks(ax.yaxis, "g", "25")
     ax.legend(frameon=False, fontsize="small")
+
+
+def _log_ticks(axis: "Axis", style: str, digits: str) -> None:
+    """Plain numbers at powers of ten and, on a short axis, at the multiples `digits` of them."""
+    low, high = axis.get_view_interval()
+    shown = digits if high < 150 * low else ""
+    axis.set_major_formatter(lambda x, _: format(x, style))
+    axis.set_minor_formatter(lambda x, _: format(x, style) if f"{x:e}"[0] in shown else "")
 
 
 def _title(ax: "Axes", text: str) -> None:

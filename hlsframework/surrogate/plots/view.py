@@ -97,9 +97,8 @@ class View:
             values = marginal.quantile(np.linspace(0.001, 0.999, _STEPS))
         else:
             tails = marginal.quantile(np.array([0.01, 0.99]))
-            values = np.linspace(
-                *np.where(np.isinf(marginal.support), tails, marginal.support), _STEPS
-            )
+            low, high = np.where(np.isinf(marginal.support), tails, marginal.support)
+            values = np.linspace(low, high, _STEPS)
         points = self.through_anchor(axis, np.unique([*values, self.anchor[axis]]))
         return points[self.model.inputs.contains(points)]
 
@@ -115,11 +114,9 @@ class View:
         _, member, bins = np.unique(cells, return_index=True, return_inverse=True)
         weights = weights / np.bincount(bins, weights)[bins]
         discrete = isinstance(self.model.inputs.marginals[axis], Discrete)
-        return (
-            x[member] if discrete else np.bincount(bins, weights * x),
-            np.bincount(bins, weights * self.residuals[inside]),
-            np.sqrt(np.bincount(bins, weights**2 * variances)),
-        )
+        terms = x, self.residuals[inside], weights * variances
+        places, residuals, squares = np.array([np.bincount(bins, weights * each) for each in terms])
+        return x[member] if discrete else places, residuals, np.sqrt(squares)
 
     def scores(self) -> tuple[Floats, bool]:
         """Standardised residuals at `rows`, and whether each point was left out of its fit."""
