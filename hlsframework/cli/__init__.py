@@ -1,26 +1,51 @@
 """The ``hls`` command. It reads files, calls the library and prints."""
 
+import sys
+import warnings
+from functools import partial
 from typing import Any
 
 import click
 
-from hlsframework._errors import HLSError
+from hlsframework._errors import HLSError, HLSWarning
 from hlsframework.cli import models, plugins, studies
 
 
 class _Group(click.Group):
+    """Turns a user's mistake into a message and a failing exit, and a warning into one line."""
+
     def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if getattr(stream, "errors", None) == "strict" and hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")  # a name may not fit the console
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", HLSWarning)
+                warnings.showwarning = partial(_show_warning, warnings.showwarning, set())
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise
-        except (HLSError, OSError) as error:
+        except HLSError as error:
             raise click.ClickException(str(error)) from None
+        except OSError as error:
+            named = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+            raise click.ClickException(named) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use fewer rows, points or terms.") from None
+
+
+def _show_warning(fallback: Any, shown: set[str], message: Any, category: type, *rest: Any) -> None:
+    if not issubclass(category, HLSWarning):
+        fallback(message, category, *rest)
+    elif (text := str(message).replace("\n", " ")) not in shown:
+        shown.add(text)
+        click.echo(f"Warning: {text}", err=True)
 
 
 main = _Group(
     "hls",
     commands=[*studies.COMMANDS, *models.COMMANDS, *plugins.COMMANDS],
     help="Fast, accurate surrogates of noisy simulators by hybrid least squares.",
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 click.version_option(package_name="hlsframework")(main)

@@ -18,6 +18,7 @@ _SAMPLE = 200
 _COMMENT = re.compile(r"\s*(#|//|%|!)+\s*")
 _EMPTY = re.compile(r"[\s,;|\"]*|[\s,;|:+]*[-=]{3}[-=\s,;|:+]*")
 _UNITS = re.compile(r"\[.*\]|\(.*\)|-?")
+_FORMULA = re.compile(r"(?![-+][\d.]+([eE][-+]?\d+)?\Z)'*(\s*[-=+@]|[\t\r])")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
@@ -179,8 +180,8 @@ def _skip(record: tuple[int, str], source: str) -> None:
 
 def guarded(text: str) -> str:
     """`text` with an apostrophe before it, if a spreadsheet would take it for a formula."""
-    return f"'{text}" if re.match(r"'*(\s*[-=+@]|[\t\r])", text) else text
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unguarded(text: str) -> str:
-    return text[1:] if guarded(text[1:]) == text else text
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text

@@ -4,17 +4,17 @@ import inspect
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from hlsframework._errors import InputError
-from hlsframework.cli.functions import named_function
 from hlsframework.cli.study_inputs import check_keys, distribution, read_inputs
 from hlsframework.cli.tables import read_table
 from hlsframework.cli.text import read_text, source_name
 from hlsframework.contracts import registry
 from hlsframework.inputs.law import as_inputs
+from hlsframework.oracles.functions import as_function
 
 _SETTINGS = ("budget", "seed", "method", "n_points", "pilot", "noise_std", "tolerance", "n_jobs")
 _KEYS = [*_SETTINGS, "inputs", *registry.KINDS]
@@ -35,21 +35,22 @@ _SLIPS = {
 }
 
 
-def read_study(path: str | os.PathLike[str], *, partial: bool = False) -> dict[str, Any]:
+def read_study(path: str | os.PathLike[str], *, only: Collection[str] | None = None) -> dict[str, Any]:
     """The keyword arguments for `fit` that a study file gives.
 
-    It must give ``inputs`` and ``budget``, unless it may be `partial`. Reading it imports the
-    modules whose functions it names.
+    It must give ``inputs`` and ``budget``, unless `only` some keys are wanted. Reading it imports
+    the modules whose functions it names.
     """
     text, folder = read_text(path), Path(path).absolute().parent
     try:
-        study = _settings(_parse(text), () if partial else ("inputs", "budget"))
+        study = _settings(_parse(text), ("inputs", "budget") if only is None else ())
+        study = {key: value for key, value in study.items() if only is None or key in only}
         if "inputs" in study:
             study["inputs"] = read_inputs(study["inputs"], folder)
         names = as_inputs(study["inputs"]).names if "inputs" in study else ()
         if isinstance(study.get("noise_std"), str):
-            study["noise_std"] = named_function(study["noise_std"], folder)
-        for kind in registry.KINDS.keys() & study.keys():
+            study["noise_std"] = as_function(study["noise_std"], folder)
+        for kind in [key for key in study if key in registry.KINDS]:
             study[kind] = _component(kind, study[kind], folder, names)
     except InputError as error:
         raise InputError(f"{source_name(path)}: {error}") from error.__cause__
@@ -95,7 +96,7 @@ def _settings(document: dict[str, Any], required: tuple[str, ...]) -> dict[str, 
 def _component(kind: str, given: Any, folder: Path, names: tuple[str, ...]) -> Any:
     """A component's name or table, with its functions imported and its files found."""
     if isinstance(given, str):
-        return named_function(given, folder) if ":" in given else given
+        return as_function(given, folder) if ":" in given else given
     if not isinstance(given, Mapping):
         raise InputError(f"{kind} must be a name, or a table with a name and options.")
     if "name" not in given:
@@ -124,7 +125,7 @@ def _option(key: str, value: Any, folder: Path, names: tuple[str, ...], function
     if isinstance(value, Mapping) and key in registry.KINDS:
         return _component(key, value, folder, names)
     if isinstance(value, str) and function:
-        return named_function(value, folder)
+        return as_function(value, folder)
     if isinstance(value, str) and key == "points":
         return read_table(folder / value, expected=names).matrix(names)
     return value

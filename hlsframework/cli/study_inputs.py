@@ -1,13 +1,26 @@
 """The input laws that a study file describes."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import scipy
 
 from hlsframework._errors import InputError, suggest
+from hlsframework.cli.roles import other_columns
+from hlsframework.cli.tables import read_table
+from hlsframework.inputs import Domain, JointInputs, SampledInputs
+from hlsframework.oracles.functions import as_function
 
+_FORMS = ("samples", "distribution", "predicate")
+_JOINT = {
+    "multivariate_normal": ("mean", "cov"),
+    "multivariate_t": ("loc", "shape", "df"),
+    "dirichlet": ("alpha",),
+    "multinomial": ("n", "p"),
+    "multivariate_hypergeom": ("m", "n"),
+}
 _ALIASES = {"normal": "norm", "gaussian": "norm", "lognormal": "lognorm", "exponential": "expon"}
 
 
@@ -17,12 +30,57 @@ def read_inputs(given: Any, folder: Path) -> Any:
         given = {f"x{number}": entry for number, entry in enumerate(given, start=1)}
     if not isinstance(given, Mapping):
         raise InputError("inputs must be a table. Write [inputs], then lines such as a = [0, 1].")
-    return {name: _entry(name, entry) for name, entry in given.items()}
+    # No input is a bare string, so these three keys can also be names of inputs.
+    rest = {key: value for key, value in given.items() if not _is_form(key, value)}
+    forms = [key for key in given if key not in rest]
+    if len(forms) > 1:
+        raise InputError(f"[inputs] has both {forms[0]} and {forms[1]}. Give one of them.")
+    if forms == ["samples"]:
+        return _sampled(folder / given["samples"], rest)
+    if forms == ["distribution"]:
+        return _joint(given["distribution"], rest)
+    box = {name: _entry(name, entry) for name, entry in rest.items()}
+    return Domain(box, as_function(given["predicate"], folder)) if forms else box
+
+
+def _is_form(key: str, value: Any) -> bool:
+    return key in _FORMS and isinstance(value, str)
+
+
+def _sampled(path: Path, options: dict[str, Any]) -> SampledInputs:
+    check_keys(options, ["names"], "[inputs] with samples")
+    names = _names(options)
+    table = read_table(path, expected=names or ())
+    if names:
+        return SampledInputs(table.matrix(names), names=names)
+    return SampledInputs(other_columns(table, (), mend="List the inputs as names = [...]."))
+
+
+def _joint(name: str, options: dict[str, Any]) -> JointInputs:
+    if name not in _JOINT:
+        raise InputError(f"There is no joint distribution {name!r}. {suggest(name, _JOINT)}")
+    check_keys(options, ["names", *_JOINT[name]], f"[inputs] with {name}")
+    if missing := [key for key in _JOINT[name] if key not in options]:
+        raise InputError(f"[inputs] needs {missing[0]!r}, as in scipy.stats.{name}.")
+    try:
+        law = getattr(scipy.stats, name)(**{key: options[key] for key in _JOINT[name]})
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The parameters of {name} cannot be used: {error}") from None
+    return JointInputs(law, names=_names(options))
+
+
+def _names(options: dict[str, Any]) -> list[str] | None:
+    names = options.get("names")
+    if names is None or (isinstance(names, list) and all(isinstance(n, str) for n in names)):
+        return names
+    raise InputError(f'names must be a list such as ["a", "b"], not {names!r}.')
 
 
 def _entry(name: str, entry: Any) -> Any:
     if isinstance(entry, Mapping):
         return distribution(entry, f"Input {name!r}")
+    if isinstance(entry, str) and (near := get_close_matches(name.lower(), _FORMS, n=1)):
+        raise InputError(f"[inputs] has an unknown key {name!r}. Did you mean {near[0]!r}?")
     if isinstance(entry, bool | str):
         raise InputError(
             f"Input {name!r} is {entry!r}. Write [low, high], a number without quotes, or a "

@@ -37,6 +37,11 @@ class Table:
         """The line of the file that holds `row`, which counts from 0."""
         return self._layout.lines[row]
 
+    def row(self, row: int) -> list[str]:
+        """One row's cells as they are written."""
+        cells = self._layout.rows[row].split(self._layout.separator)
+        return [unguarded(cell.strip()) for cell in cells]
+
     def position(self, name: str) -> int:
         """Which column `name` means."""
         matches = self._matches(name)

@@ -1,7 +1,7 @@
 """From a user's arrays, mappings and data frames to checked columns of numbers."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,20 @@ _LABEL = re.compile(
     r"(.*[\W_])?(id|seed)|#|no\.?|nr\.?|unnamed: \d+|"
     r"(index|idx|row|run|rep|replicate|replication|trial|case|sample)([\W_]*(id|no\.?|number|#))?|"
 )
+
+
+class RowError(InputError):
+    """A fault that first shows in one `row`, which is named between two parts of a message."""
+
+    def __init__(self, before: str, row: int, after: str) -> None:
+        super().__init__(before, row, after)
+        self.row = int(row)
+
+    def at(self, place: str) -> str:
+        return f"{self.args[0]} The first is {place}{self.args[2]}"
+
+    def __str__(self) -> str:
+        return self.at(f"row {self.row} (counting from 0)")
 
 
 def named_columns(table: Any) -> dict[str, Any] | None:
@@ -70,8 +84,8 @@ def range_law(names: Sequence[str], points: Floats) -> Inputs:
     return as_inputs({name: (low, high) if low < high else low for name, low, high in ranges})
 
 
-def check_support(law: Inputs, points: Floats, place: Callable[[int], str]) -> None:
-    """Refuse points outside `law`. `place` names a row; rows with a missing input are passed."""
+def check_support(law: Inputs, points: Floats) -> None:
+    """Refuse points outside `law`. Rows with a missing input are passed."""
     complete = np.flatnonzero(np.isfinite(points).all(axis=1))
     outside = complete[~law.contains(points[complete])]
     if not len(outside):
@@ -81,16 +95,15 @@ def check_support(law: Inputs, points: Floats, place: Callable[[int], str]) -> N
         if len(wrong := np.flatnonzero(~marginal.contains(column))):
             low, high = marginal.support
             kind = "values that it can take, from" if hasattr(marginal, "atoms") else "range,"
-            raise InputError(
+            raise RowError(
                 f"Column {name!r} lies outside that input's {kind} {low!r} to {high!r}, in "
-                f"{counted(len(wrong), 'row')}. The first is {place(outside[wrong[0]])}, with "
-                f"{float(column[wrong[0]])!r}. {mend}"
+                f"{counted(len(wrong), 'row')}.",
+                outside[wrong[0]],
+                f", with {float(column[wrong[0]])!r}. {mend}",
             )
     first = dict(zip(law.names, points[outside[0]].tolist(), strict=True))
-    raise InputError(
-        f"The inputs lie outside their domain in {counted(len(outside), 'row')}. The first is "
-        f"{place(outside[0])}, with {first}. {mend}"
-    )
+    problem = f"The inputs lie outside their domain in {counted(len(outside), 'row')}."
+    raise RowError(problem, outside[0], f", with {first}. {mend}")
 
 
 def looks_like_label(name: str, values: Floats) -> bool:

@@ -62,7 +62,7 @@ def fit_data(
     placed = np.isfinite(points).all(axis=1)
     usable = placed & np.isfinite(values).all(axis=1)
     if law is not None:
-        columns.check_support(law, points, lambda row: f"row {row} (counting from 0)")
+        columns.check_support(law, points)
     rows = _rows(points, values, usable, counts, sample_std, noise_std)
     usable &= rows.moments.count > 0
     if not usable.any():
@@ -91,6 +91,8 @@ def fit_data(
         model = assemble(
             setup, data, runs=runs, failed=runs - good, stop_reason="data", warnings=tuple(doubts)
         )
+    if outputs := _output_names(y):
+        model = attrs.evolve(model, output_names=outputs)
     for warning in model.report.warnings:
         warnings.warn(warning, HLSWarning, stacklevel=2)
     return model
@@ -136,11 +138,14 @@ def _per_row(given: Any, name: str, shape: tuple[int, ...], needed: Bools) -> Fl
     sizes = np.broadcast_to(sizes, shape)
     sound = np.isfinite(sizes) & (sizes >= 0)
     if len(wrong := np.flatnonzero(needed & ~sound.all(axis=1))):
-        raise InputError(
-            f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}, the first "
-            f"being row {wrong[0]} (counting from 0). Mend or remove them."
-        )
+        problem = f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}."
+        raise columns.RowError(problem, wrong[0], ". Mend or remove those rows.")
     return np.where(sound, sizes, 1.0)
+
+
+def _output_names(y: Any) -> list[str]:
+    name = getattr(y, "name", None)
+    return list(columns.named_columns(y) or ([name] if isinstance(name, str) else []))
 
 
 def _gaps(placed: Bools, failed: Bools) -> list[str]:
