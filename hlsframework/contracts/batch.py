@@ -1,11 +1,13 @@
 """Runs to be made: what an oracle receives, and what `Study.ask` returns."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
+from hlsframework.contracts.values import Outcome
 
 MAX_SEED = 2**31 - 1
 
@@ -16,16 +18,22 @@ def run_seeds(key: int, ids: Ints) -> Ints:
     Each step below permutes the 31-bit numbers. Stepping again from the one value that is not a
     seed, 0, keeps the map one to one.
     """
-    offsets = np.random.SeedSequence(key).generate_state(3).astype(np.int64)
 
     def scramble(numbers: Ints) -> Ints:
-        for offset, odd in zip(offsets, (0x2C1B3C6D, 0x297A2D39, 0x5BD1E995), strict=True):
+        for offset, odd in zip(_offsets(key), (0x2C1B3C6D, 0x297A2D39, 0x5BD1E995), strict=True):
             numbers = ((numbers + offset) & MAX_SEED) * odd & MAX_SEED
             numbers ^= numbers >> 15
         return numbers
 
     seeds = scramble(np.asarray(ids, dtype=np.int64) + 1)
-    return np.where(seeds == 0, scramble(np.zeros(1, dtype=np.int64)), seeds)
+    if not seeds.all():
+        seeds = np.where(seeds == 0, scramble(np.zeros(1, dtype=np.int64)), seeds)
+    return seeds
+
+
+@lru_cache(maxsize=16)
+def _offsets(key: int) -> list[int]:
+    return np.random.SeedSequence(key).generate_state(3).tolist()
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -52,23 +60,43 @@ class Batch:
     _integer: tuple[bool, ...] = ()
     _key: int = attrs.field(default=0, repr=False)
     _seeds: Ints | None = attrs.field(default=None, repr=False)
+    _handed: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @cached_property
     def seeds(self) -> Ints:
+        self._handed["seeds"] = True
         return run_seeds(self._key, self.ids) if self._seeds is None else self._seeds
 
     @cached_property
     def rng(self) -> np.random.Generator:
         if self._seeds is not None:
-            return np.random.default_rng(int(self._seeds[0]))
-        first = int(self.ids[0]) if len(self) else 0
-        return np.random.default_rng(np.random.SeedSequence(self._key, spawn_key=(0, first)))
+            rng = np.random.default_rng(int(self._seeds[0]))
+        else:
+            first = int(self.ids[0]) if len(self) else 0
+            rng = np.random.default_rng(np.random.SeedSequence(self._key, spawn_key=(0, first)))
+        self._handed["rng"] = _position(rng)
+        return rng
 
     def row(self, number: int) -> dict[str, float | int]:
         """One run's inputs by name, as plain floats, or ints for inputs with whole values."""
         integer = self._integer or (False,) * len(self.names)
         columns = zip(self.names, self.points[number].tolist(), integer, strict=True)
         return {name: round(value) if whole else value for name, value, whole in columns}
+
+
+def drew_randomness(batch: Batch) -> bool:
+    """Whether anyone has read the batch's seeds, or drawn from its generator."""
+    handed = batch._handed
+    return "seeds" in handed or ("rng" in handed and handed["rng"] != _position(batch.rng))
+
+
+def failure(count: int, message: str) -> Outcome:
+    """The outcome of `count` runs that all failed for one reason."""
+    return Outcome(np.full(count, np.nan), dict.fromkeys(range(count), message))
+
+
+def _position(rng: Any) -> tuple[Any, int]:
+    return rng.bit_generator.state, rng.bit_generator.seed_seq.n_children_spawned

@@ -1,35 +1,112 @@
-"""Runs batches through joblib."""
+"""Runs batches on this machine: in the calling process, or in joblib's worker processes."""
 
+import time
 from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import Any, Protocol
 
-import numpy as np
+from hlsframework._errors import InputError
+from hlsframework.contracts import Batch, Oracle
+from hlsframework.execution.calls import Result, call, time_limit
+from hlsframework.execution.shipping import pack
 
-from hlsframework._arrays import Ints
-from hlsframework._errors import HLSError, InputError
-from hlsframework.contracts import Batch, Oracle, Outcome
+
+class Runner(Protocol):
+    """Makes the runs. `copies_generator` is whether its workers start from one random state."""
+
+    copies_generator: bool
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
+        """One result for each batch, as they finish. A fault in a run is a result too."""
+
+    def close(self) -> None:
+        """End every run that is still going, and every process that the runner started."""
 
 
-def run_batches(
-    oracle: Oracle, batches: Iterable[Batch], n_jobs: int
-) -> Iterator[tuple[Ints, Outcome]]:
-    """Yield each batch's run numbers and outcome, as they finish."""
+def make_runner(oracle: Oracle, *, n_jobs: Any, executor: Any) -> Runner:
+    """The runner that `fit`'s arguments ask for. It starts no process until it has a batch."""
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InputError(
+            f"n_jobs must be a whole number of workers, or -1 for one per core, not {n_jobs!r}."
+        )
+    workers = int(n_jobs) if int(n_jobs) > 0 else max(1, _cores() + 1 + int(n_jobs))
+    if executor is not None:
+        from hlsframework.execution.executors import ExecutorRunner
+
+        return ExecutorRunner(oracle, executor, None if n_jobs == 1 else workers)
+    if workers == 1 and time_limit(oracle) is None:
+        return SerialRunner(oracle)
+    return ProcessRunner(oracle, workers)
+
+
+class SerialRunner:
+    """In the calling process."""
+
+    copies_generator = False
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
+        return (call(self._oracle, batch) for batch in batches)
+
+    def close(self) -> None:
+        pass
+
+
+class ProcessRunner:
+    """In up to `size` workers. One that dies or is timed out is replaced, and no other notices.
+
+    A worker gets its next batch only when its last result has been taken, so a driver that is
+    killed loses at most one batch per worker.
+    """
+
+    def __init__(self, oracle: Oracle, size: int) -> None:
+        self._parcel = pack(oracle)
+        self._timeout = time_limit(oracle)
+        self._size = size
+        self._workers: list[Any] = []
+        self.copies_generator = self._parcel.has_generator and size > 1
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
+        for batch in batches:
+            self._idle_worker().send(batch)
+            while len(self._busy()) == self._size:
+                yield from self._finished()
+        while self._busy():
+            yield from self._finished()
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().kill()
+
+    def _busy(self) -> list[Any]:
+        return [worker for worker in self._workers if worker.alive and worker.batch is not None]
+
+    def _idle_worker(self) -> Any:
+        from hlsframework.execution.worker import Worker
+
+        self._workers = [worker for worker in self._workers if worker.alive]
+        for worker in self._workers:
+            if worker.batch is None:
+                return worker
+        threads = max(1, _cores() // self._size)
+        self._workers.append(Worker(self._parcel.content, self._timeout, threads))
+        return self._workers[-1]
+
+    def _finished(self) -> Iterator[Result]:
+        from multiprocessing.connection import wait
+
+        busy = self._busy()
+        soonest = min(worker.deadline for worker in busy) - time.monotonic()
+        ready = wait([worker.connection for worker in busy], min(max(soonest, 0), 1))
+        for worker in busy:
+            due = not ready or worker.connection in ready or worker.deadline < time.monotonic()
+            if due and (result := worker.collect()):
+                yield result
+
+
+def _cores() -> int:
     import joblib
 
-    parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
-    yield from parallel(joblib.delayed(_run)(oracle, batch) for batch in batches)
-
-
-def _run(oracle: Oracle, batch: Batch) -> tuple[Ints, Outcome]:
-    try:
-        result = oracle.run(batch)
-    except HLSError:
-        raise
-    except Exception as error:
-        message = f"{type(error).__name__}: {error}"
-        result = Outcome(np.full(len(batch), np.nan), dict.fromkeys(range(len(batch)), message))
-    outcome = result if isinstance(result, Outcome) else Outcome(result)
-    if outcome.values.ndim not in (1, 2) or len(outcome.values) != len(batch):
-        raise InputError(
-            f"The simulator returned shape {outcome.values.shape} for {len(batch)} runs."
-        )
-    return batch.ids, outcome
+    return joblib.cpu_count()

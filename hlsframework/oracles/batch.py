@@ -1,20 +1,78 @@
 """The ``batch`` oracle."""
 
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
+from hlsframework._errors import InputError
 from hlsframework.contracts import Batch
-from hlsframework.oracles.functions import as_function
+from hlsframework.oracles.functions import as_function, signature_of
+from hlsframework.oracles.options import count_option, timeout_option
 
 
 @attrs.frozen
 class BatchOracle:
-    """A Python function ``fn(x, rng)`` that makes one run for each row of x."""
+    """A Python function that makes many runs in one call: what a bare callable means to `fit`.
+
+    Parameters
+    ----------
+    fn : callable or str
+        ``fn(x, rng)`` takes points, (k, dimension), and a numpy Generator, from which it must
+        draw all its randomness. It returns shape (k,) or (k, outputs), or a tuple with one
+        array per output. NaN fails one run, and an exception fails all k. A string is
+        ``"module:function"`` or ``"file.py:function"``.
+    batch_size : int, optional
+        The most runs in one call. By default a round is cut into about 64 calls.
+    timeout : float, optional
+        The seconds allowed for one call, which is then made in a worker process.
+    retries : int
+        How often a failed run is made again, with new randomness and at the budget's cost.
+    """
 
     fn: Callable[..., Any] = attrs.field(converter=as_function)
+    batch_size: int | None = count_option("batch_size", default=None, minimum=1)
+    timeout: float | None = timeout_option()
+    retries: int = count_option("retries", default=0, minimum=0)
+
+    advice: ClassVar[str] = (
+        "The function gets many points at once, as the rows of x. If it makes one run at a time, "
+        "write it as fn(seed, **inputs) and pass hls.RunOracle(fn)."
+    )
+
+    def __attrs_post_init__(self) -> None:
+        signature = signature_of(self.fn)
+        if signature is not None and not _takes_batches(signature):
+            raise InputError(
+                f"The simulator takes {signature}, but is called as fn(x, rng). {self.advice}"
+            )
 
     def run(self, batch: Batch) -> ArrayLike:
-        return self.fn(batch.points, batch.rng)
+        count, dimension = batch.points.shape
+        if count != dimension or count == 1:
+            return self._call(batch.points, batch.rng)
+        # Given a square x, a function written for one point would return the right shape.
+        parts = [np.asarray(self._call(x, batch.rng)) for x in np.split(batch.points, [1])]
+        for part, size in zip(parts, (1, count - 1), strict=True):
+            if part.shape[:1] != (size,):
+                raise InputError(
+                    f"The simulator returned shape {part.shape} for {size} runs. {self.advice}"
+                )
+        return np.concatenate(parts)
+
+    def _call(self, points: ArrayLike, rng: np.random.Generator) -> ArrayLike:
+        values = self.fn(points, rng)
+        is_columns = isinstance(values, tuple) and {np.ndim(each) for each in values} == {1}
+        return np.column_stack(values) if is_columns else values
+
+
+def _takes_batches(signature: inspect.Signature) -> bool:
+    try:
+        bound = signature.bind("x", "rng").arguments
+    except TypeError:
+        return False
+    # fn(x, seed) may hand its generator to default_rng; fn(a, seed) and fn(seed, a) want one run.
+    return "seed" not in bound or next(iter(bound)).lower() in ("x", "xs", "points")

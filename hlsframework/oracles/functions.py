@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import sys
 from collections.abc import Callable
 from functools import cache, reduce
@@ -43,6 +44,15 @@ def as_function(given: Any, directory: str | PathLike[str] | None = None) -> Cal
     if not callable(given):
         raise InputError(f"The simulator must be a function, not {given!r}.")
     return given
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
+    """None for a compiled function that shows none. A decorator's own signature is what counts."""
+    try:
+        named = function.__wrapped__ if isinstance(function, NamedFunction) else function
+        return inspect.signature(named, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return None
 
 
 @cache

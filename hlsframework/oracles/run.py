@@ -1,21 +1,68 @@
 """The ``run`` oracle."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
+from hlsframework._errors import InputError
 from hlsframework.contracts import Batch
-from hlsframework.oracles.functions import as_function
+from hlsframework.oracles.functions import as_function, signature_of
+from hlsframework.oracles.options import check_seed_is_free, count_option, timeout_option
 
 
 @attrs.frozen
 class RunOracle:
-    """A Python function ``fn(seed=..., **inputs)`` that makes one run."""
+    """A Python function that makes one run.
+
+    Parameters
+    ----------
+    fn : callable or str
+        ``fn(seed=..., **inputs)`` gets each input by name, as a float, or as an int if its
+        values are whole. `seed` is an int from 1 to 2**31 - 1 that no other run of the study
+        has. It returns a number, or a sequence with one for each output. NaN, None or an
+        exception fails the run. A string is ``"module:function"`` or ``"file.py:function"``.
+    timeout : float, optional
+        The seconds allowed for one run, which is then made in a worker process.
+    retries : int
+        How often a failed run is made again, with a new seed and at the budget's cost.
+    """
 
     fn: Callable[..., Any] = attrs.field(converter=as_function)
-    batch_size = 1
+    timeout: float | None = timeout_option()
+    retries: int = count_option("retries", default=0, minimum=0)
+
+    batch_size: ClassVar[int] = 1
 
     def run(self, batch: Batch) -> ArrayLike:
-        return [self.fn(seed=int(seed), **batch.row(i)) for i, seed in enumerate(batch.seeds)]
+        check_seed_is_free(batch)
+        seeds = batch.seeds.tolist()
+        return [self._one(seed=seed, **batch.row(row)) for row, seed in enumerate(seeds)]
+
+    def _one(self, /, **arguments: float) -> Any:
+        try:
+            value = self.fn(**arguments)
+        except TypeError:
+            self._check_signature(arguments)
+            raise
+        if value is None:
+            raise ValueError("the function returned None")
+        if isinstance(value, np.ndarray) and value.ndim > 1:
+            raise InputError(
+                f"One run returned shape {value.shape}. Return a number, or a flat sequence "
+                "with one number for each output."
+            )
+        return value
+
+    def _check_signature(self, arguments: dict[str, float]) -> None:
+        if (signature := signature_of(self.fn)) is None:
+            return
+        try:
+            signature.bind(**arguments)
+        except TypeError as error:
+            raise InputError(
+                f"The simulator takes {signature}, but a RunOracle passes "
+                f"({', '.join(arguments)}) by name: {error}. Give its parameters those names."
+            ) from None

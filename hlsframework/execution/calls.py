@@ -1,0 +1,82 @@
+"""One call of an oracle, with its faults turned into data."""
+
+import traceback
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Ints
+from hlsframework._errors import HLSError, InputError
+from hlsframework.contracts import Batch, Oracle, Outcome
+from hlsframework.contracts.batch import drew_randomness, failure
+from hlsframework.execution.signals import Terminated
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+@attrs.frozen(eq=False)
+class Result:
+    """The `outcome` of the runs `ids`. `seeded` is whether the oracle used their seeds or rng."""
+
+    ids: Ints
+    outcome: Outcome
+    seeded: bool = True
+
+
+def call(oracle: Oracle, batch: Batch) -> Result:
+    """Run `batch`. An exception fails its runs, unless it is an `HLSError` or a stop signal."""
+    ids = batch.ids.copy()
+    try:
+        returned = oracle.run(batch)
+    except (HLSError, Terminated):
+        raise
+    except (Exception, SystemExit) as error:
+        return Result(ids, failure(len(ids), _described(error)))
+    outcome = _as_outcome(returned)
+    if outcome.values.ndim not in (1, 2) or len(outcome.values) != len(ids):
+        raise InputError(
+            f"The simulator returned shape {outcome.values.shape} for {len(ids)} runs. It must "
+            f"return shape ({len(ids)},), or ({len(ids)}, outputs). {advice(oracle)}".strip()
+        )
+    return Result(ids, outcome, drew_randomness(batch))
+
+
+def lost(batch: Batch, message: str) -> Result:
+    """The result of a call that never returned."""
+    return Result(batch.ids, failure(len(batch), message))
+
+
+def advice(oracle: Oracle) -> str:
+    """What an oracle suggests when its simulator does not work at all."""
+    return getattr(oracle, "advice", "")
+
+
+def time_limit(oracle: Oracle) -> float | None:
+    """The timeout that the runner must enforce. An external oracle enforces its own."""
+    return None if getattr(oracle, "external", False) else getattr(oracle, "timeout", None)
+
+
+def _as_outcome(returned: Any) -> Outcome:
+    if isinstance(returned, Outcome):
+        return returned
+    try:
+        if returned is None or np.iscomplexobj(returned):
+            raise TypeError("it is None" if returned is None else "it is complex")
+        masked = isinstance(returned, np.ma.MaskedArray)
+        return Outcome(returned.astype(float).filled(np.nan) if masked else returned)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The simulator's result is not an array of real numbers: {error}. Return one "
+            "number, or the same count of numbers, for each run, with NaN for a failure."
+        ) from None
+
+
+def _described(error: BaseException) -> str:
+    """The exception, and the innermost line of the user's code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
+    own = [frame for frame in theirs if "site-packages" not in frame.filename] or theirs
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {str(error)[:1000]}{place}"

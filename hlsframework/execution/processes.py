@@ -1,0 +1,73 @@
+"""Ending the processes that runs start."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+owner: ContextVar[str] = ContextVar("owner", default="")
+"""Names the runner that this thread works for, as an executor's threads may serve several."""
+
+_running: dict[int, str] = {}
+
+
+@contextmanager
+def tracked(pid: int) -> Iterator[None]:
+    """While it lasts, `kill_owned` can end process `pid` from another thread."""
+    _running[pid] = owner.get()
+    try:
+        yield
+    finally:
+        del _running[pid]
+
+
+def kill_owned(name: str) -> None:
+    """End every tracked process that was started here for the runner `name`."""
+    for pid, each in _running.copy().items():
+        if each == name:
+            kill_tree(pid)
+
+
+def kill_tree(pid: int) -> None:
+    """End a process that we started, its descendants, and the group or session that it leads.
+
+    The last two catch descendants whose parent has died, which the tree no longer shows.
+    """
+    import psutil
+
+    family = set()
+    for root in [pid, *filter(lambda other: _follows(other, pid), psutil.pids())]:
+        with suppress(psutil.Error):
+            process = psutil.Process(root)
+            family |= {process, *process.children(recursive=True)}
+    # Oldest first, so that a script cannot start its next step when its present one dies.
+    for process in sorted(family, key=lambda each: (each.pid == os.getpid(), each.create_time())):
+        if process.pid == os.getpid():
+            os._exit(1)
+        with suppress(psutil.Error):
+            process.kill()
+        kill_group(process.pid, unless=os.getpid())
+
+
+def kill_group(leader: int, *, unless: int = 0) -> None:
+    """End what is left of the process group that `leader` led, if it led one."""
+    if hasattr(os, "killpg") and leader != unless:
+        with suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def exit_described(code: int | None) -> str:
+    """How a process ended, as the end of a sentence about it."""
+    if code is None or code >= 0:
+        return f"exited with status {code}"
+    with suppress(ValueError):
+        return f"was killed by {signal.Signals(-code).name}"
+    return f"was killed by signal {-code}"
+
+
+def _follows(pid: int, leader: int) -> bool:
+    try:
+        return hasattr(os, "getsid") and pid > 0 and leader in (os.getsid(pid), os.getpgid(pid))
+    except OSError:
+        return False

@@ -1,0 +1,80 @@
+"""What runs on an executor's workers."""
+
+import multiprocessing
+import threading
+
+from hlsframework.contracts import Batch, Oracle
+from hlsframework.execution import processes
+from hlsframework.execution.calls import Result, call, time_limit
+from hlsframework.execution.shipping import unpack
+from hlsframework.execution.worker import Worker
+
+_IDLE_SECONDS = 2
+_lock = threading.Lock()
+_idle: dict[Worker, tuple[str, threading.Timer]] = {}
+
+
+def run_batch(shipped: Oracle | bytes, batch: Batch, owner: str) -> Result:
+    """Run `batch` for the runner named `owner`. An oracle with a time limit comes as bytes."""
+    processes.owner.set(owner)
+    if not isinstance(shipped, bytes):
+        return call(shipped, batch)
+    oracle = unpack(shipped)
+    if (timeout := time_limit(oracle)) is None:
+        return call(oracle, batch)
+    # A thread cannot be stopped, so a function with a time limit needs a process of its own.
+    worker = _take(owner) or _start(shipped, timeout)
+    try:
+        with processes.tracked(worker.pid):
+            worker.send(batch)
+            while (result := worker.collect()) is None:
+                worker.connection.poll(0.05)
+    except BaseException:
+        worker.kill()
+        raise
+    if worker.alive:
+        _park(worker, owner)
+    return result
+
+
+def stop(owner: str) -> None:
+    """End every process that this one has started for the runner named `owner`."""
+    processes.kill_owned(owner)
+    while worker := _take(owner):
+        worker.kill()
+
+
+def _start(content: bytes, timeout: float) -> Worker:
+    """Dask's workers are daemons, which may have no children lest those be left behind.
+
+    Ours end with their parent, so the rule is lifted for a moment.
+    """
+    this = multiprocessing.current_process()
+    with _lock:
+        daemon, this.daemon = this.daemon, False
+        try:
+            return Worker(content, timeout, threads=1)
+        finally:
+            this.daemon = daemon
+
+
+def _park(worker: Worker, owner: str) -> None:
+    """Keep `worker` for the next batch, but not for long: no one may tell us the study is over."""
+
+    def retire() -> None:
+        with _lock:
+            if _idle.pop(worker, None):
+                worker.kill()
+
+    timer = threading.Timer(_IDLE_SECONDS, retire)
+    with _lock:
+        _idle[worker] = owner, timer
+    timer.start()
+
+
+def _take(owner: str) -> Worker | None:
+    with _lock:
+        worker = next((each for each, (name, _) in _idle.items() if name == owner), None)
+        if worker is not None:
+            _idle.pop(worker)[1].cancel()
+    return worker

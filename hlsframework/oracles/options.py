@@ -1,0 +1,42 @@
+"""Options that several oracles share, checked when the oracle is built."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import attrs
+
+from hlsframework._arrays import whole_number
+from hlsframework._errors import InputError
+from hlsframework.contracts import Batch
+
+
+def _seconds(value: Any) -> float | None:
+    if value is None or value == math.inf:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1e9:
+        raise InputError(f"timeout must be a number of seconds above 0, or None, not {value!r}.")
+    return float(value)
+
+
+def timeout_option(default: float | None = None) -> Any:
+    return attrs.field(default=default, kw_only=True, converter=_seconds)
+
+
+def count_option(name: str, *, default: int | None, minimum: int) -> Any:
+    """A whole number, which may be None only if that is its default."""
+
+    def convert(value: Any) -> int | None:
+        return None if value is default is None else whole_number(value, name, minimum=minimum)
+
+    return attrs.field(default=default, kw_only=True, converter=convert)
+
+
+def texts(given: Any) -> tuple[str, ...]:
+    """A list of names, or a single one."""
+    return tuple(map(str, given)) if isinstance(given, list | tuple) else (str(given),)
+
+
+def check_seed_is_free(batch: Batch, name: str | None = "seed") -> None:
+    if name in batch.names:
+        raise InputError(f"An input is named {name!r}, as the run's own seed is. Rename it.")
