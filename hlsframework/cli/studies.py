@@ -1,3 +1,242 @@
+"""``hls run``, ``ask``, ``tell``, ``status`` and ``runs``."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
 import click
 
-COMMANDS: list[click.Command] = []
+from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
+from hlsframework.cli.study_file import read_study
+from hlsframework.cli.tables import Table, read_table, write_table
+from hlsframework.engine.fit import fit
+from hlsframework.engine.journal import Journal, StoreJournal, replay
+from hlsframework.engine.study import Study
+from hlsframework.execution.store import RunStore
+from hlsframework.surrogate import Surrogate
+from hlsframework.surrogate.html import report_page
+
+_STORE, _MODEL, _PAGE = "runs.sqlite", "model.hls", "report.html"
+_study_argument = click.argument("study", type=click.Path(dir_okay=False, path_type=Path))
+_store_argument = click.argument("store", type=click.Path(path_type=Path))
+_folder_option = click.option(
+    "-o",
+    "--output",
+    "folder",
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The study's output folder. By default NAME-results, beside NAME.toml.",
+)
+
+
+@click.command()
+@_study_argument
+@_folder_option
+@click.option("-j", "--n-jobs", type=int, help="Worker processes, or -1 for one per core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the cluster of this dask scheduler.")
+@click.option("--progress/--no-progress", default=None, help="By default, shown in a terminal.")
+def run(
+    study: Path, folder: Path | None, n_jobs: int | None, scheduler: str | None, progress: Any
+) -> None:
+    """Run a study, or resume it, and print its report.
+
+    DIR gets runs.sqlite, which keeps each run as it finishes, then model.hls and report.html.
+    """
+    arguments, folder = read_study(study), _output_folder(study, folder)
+    if "oracle" not in arguments:
+        raise InputError(
+            f"{study} has no [oracle] to run. Add one, or make the runs yourself with `hls ask` "
+            "and `hls tell`."
+        )
+    if n_jobs is not None or scheduler:  # the file's n_jobs is for one machine
+        arguments["n_jobs"] = 1 if n_jobs is None else n_jobs
+    with _notes_shown(), _cluster(scheduler) as executor:
+        model = fit(**arguments, executor=executor, store=folder / _STORE, progress=progress)
+    _publish(model, folder)
+
+
+@click.command()
+@_study_argument
+@_folder_option
+@click.option(
+    "--max-runs", type=click.IntRange(min=1), default=1_000_000, help="List no more than this."
+)
+def ask(study: Path, folder: Path | None, max_runs: int) -> None:
+    """Print, as CSV, the runs that wait for a result.
+
+    Asking again lists the same runs until they are told. A finished study lists none.
+    """
+    folder = _output_folder(study, folder)
+    with _SharedStudy.of(study, folder) as opened:
+        batch = opened.ask(max_runs)
+    write_table(sys.stdout, Columns(batch.names).asked, asked_rows(batch))
+    if not batch:
+        _save(opened.surrogate(), folder)
+        click.echo("The study is done: no run is left to make.", err=True)
+
+
+@click.command()
+@_study_argument
+@click.argument("results", nargs=-1, required=True, type=click.Path(allow_dash=True))
+@_folder_option
+@click.option(
+    "--target",
+    "targets",
+    multiple=True,
+    metavar="COLUMN",
+    help="An output. By default, each column that `hls ask` did not write, except message.",
+)
+def tell(study: Path, results: Sequence[str], folder: Path | None, targets: Sequence[str]) -> None:
+    """Record results from CSV files, in any order and in parts.
+
+    Each needs the run column of `hls ask`, and a column for each output. Write nan for a failed
+    run, with the reason in a message column. The last result brings the model and its report.
+    """
+    folder = _output_folder(study, folder)
+    if not (folder / _STORE).is_file():
+        raise InputError(f"{folder} has no {_STORE}. Give the folder that `hls ask` was given.")
+    tables = [read_table(path, expected=["run"]) for path in results]
+    with _SharedStudy.of(study, folder) as opened:
+        for table in tables:
+            click.echo(opened.tell_table(table, targets), err=True)
+        done = opened.done
+    if done:
+        _publish(opened.surrogate(), folder)
+    else:
+        click.echo("Runs are waiting: `hls ask` lists them.", err=True)
+
+
+@click.command()
+@_store_argument
+def status(store: Path) -> None:
+    """Say how far a study has got, even while it runs.
+
+    STORE is an output folder, its study file, or a store file.
+    """
+    with _read(store) as opened:
+        settings, ledger = opened.settings(), replay(opened)
+    waiting = ledger.planned - ledger.told
+    lines = {
+        "Method": settings["method"],
+        "Budget": f"{settings['budget']:,}",
+        "Finished": f"{ledger.told:,}",
+        "Failed": f"{ledger.failed:,}",
+        "Waiting": f"{waiting:,}" + (f" in round {len(ledger.tallies)}" if waiting else ""),
+    }
+    if fitted := [tally.plan for tally in ledger.tallies if tally.plan.rmse]:
+        errors = ", ".join(f"{rmse:.3g}" for rmse in fitted[-1].rmse)
+        lines["Error"] = f"about {errors} after {fitted[-1].start:,} runs"
+    for label, text in lines.items():
+        click.echo(f"{label:<10}{text}")
+    for message, count in Counter(ledger.messages.values()).most_common(5):
+        click.echo(f"  {count:,} x {message[:200]!r}")
+
+
+@click.command()
+@_store_argument
+@click.option("-o", "--output", type=click.Path(dir_okay=False), help="Write here, not to stdout.")
+def runs(store: Path, output: str | None) -> None:
+    """Export every finished run as CSV: number, seed, inputs, outputs and message.
+
+    STORE is an output folder, its study file, or a store file.
+    """
+    with _read(store) as opened:
+        if output and Path(output).exists() and Path(output).samefile(opened.name):
+            raise InputError(f"{output} is the store itself. Name another file.")
+        header, rows = stored_table(opened)
+        with click.open_file(output or "-", "w", encoding="utf-8" if output else None) as stream:
+            write_table(stream, header, rows)  # type: ignore[arg-type]
+
+
+class _SharedStudy(Study):
+    """Waits its turn at the store, as many jobs may end and tell their results at once."""
+
+    @classmethod
+    def of(cls, study: Path, folder: Path) -> "_SharedStudy":
+        arguments = read_study(study)
+        arguments.pop("n_jobs", None)
+        return cls(**arguments, store=folder / _STORE)
+
+    def tell_table(self, table: Table, targets: Sequence[str]) -> str:
+        """Outputs are matched by name with those told before. Returns what to tell the user."""
+        columns = Columns(self._setup.inputs.names)
+        outputs = list(targets or self._outputs or columns.outputs_of(table))
+        if not outputs:
+            raise InputError(f"{table.source} has no column of results. Add one, such as y.")
+        if self._outputs not in ([], outputs):
+            raise InputError(f"The outputs told so far are {self._outputs}. Leave --target out.")
+        told, before = told_rows(table, columns, outputs, self._setup.key), self.runs
+        self.tell(told.ids, told.values, told.messages)
+        if new := self.runs - before:
+            self._outputs = outputs
+            self._journal.note(outputs=outputs)
+        parts = [f"{new:,} new results for {', '.join(outputs)}"]
+        if repeated := len(told.ids) - new:
+            parts.append(f"{repeated:,} were known already")
+        if told.blank:
+            parts.append(f"{told.blank:,} blank rows still wait (write nan for a failed run)")
+        return f"{table.source}: {'; '.join(parts)}."
+
+    def _open_journal(self, store: Any) -> Journal:
+        opened = RunStore.writer(store, patience=60)
+        self._outputs: list[str] = opened.settings().get("outputs", [])
+        return StoreJournal(opened)
+
+
+def _output_folder(study: Path, folder: Path | None) -> Path:
+    return study.with_name(f"{study.stem}-results") if folder is None else folder
+
+
+@contextmanager
+def _read(place: Path) -> Iterator[RunStore]:
+    place = _output_folder(place, None) if place.suffix == ".toml" else place
+    with closing(RunStore.reader(place if place.is_file() else place / _STORE)) as store:
+        if "key" not in store.settings():
+            raise InputError(f"The store {store.name} holds no study yet.")
+        yield store
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask: pip install 'hlsframework[dask]'.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SimulatorError(f"No dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
+
+
+@contextmanager
+def _notes_shown() -> Iterator[None]:
+    """A note says where the finished runs are, and would show only in a traceback."""
+    try:
+        yield
+    except (HLSError, KeyboardInterrupt) as error:
+        for note in getattr(error, "__notes__", ()):
+            click.echo(note, err=True)
+        raise
+
+
+def _publish(model: Surrogate, folder: Path) -> None:
+    click.echo(str(model.report))
+    _save(model, folder)
+
+
+def _save(model: Surrogate, folder: Path) -> None:
+    model.save(folder / _MODEL)
+    (folder / _PAGE).write_text(report_page(model), encoding="utf-8")
+    click.echo(f"Wrote {_MODEL} and {_PAGE} in {folder}.", err=True)
+
+
+COMMANDS = [run, ask, tell, status, runs]

@@ -1,9 +1,9 @@
 """A study joined to a runner."""
 
+import os
 from typing import Any
 
-from hlsframework.engine.study import Study
-from hlsframework.execution.runner import run_batches
+from hlsframework.engine.driven import DrivenStudy
 from hlsframework.surrogate.model import Surrogate
 
 
@@ -12,7 +12,7 @@ def fit(
     inputs: Any,
     *,
     budget: int,
-    method: str = "hls-1",
+    method: str = "auto",
     basis: Any = None,
     sampler: Any = None,
     allocator: Any = None,
@@ -24,10 +24,82 @@ def fit(
     tolerance: float | None = None,
     rng: Any = None,
     n_jobs: int = 1,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Surrogate:
-    """Run a noisy simulator `budget` times, and return a surrogate of its mean."""
-    study = Study(
+    """Run a noisy simulator `budget` times, and return a surrogate of its mean, E[y | x].
+
+    Parameters
+    ----------
+    oracle : callable or Oracle
+        The simulator. A bare function is ``fn(x, rng)``: it takes points, (k, dimension), and a
+        numpy Generator, and returns shape (k,) or (k, outputs). For other kinds, see
+        `RunOracle`, `FieldOracle`, `CommandOracle`, `DakotaOracle` and `UMBridgeOracle`.
+    inputs : mapping, list or Inputs
+        Each input's law: ``(low, high)`` for uniform, a number for a constant, or a scipy
+        distribution. The entries of a list are named x1, x2 and so on.
+    budget : int
+        The runs to make, counting pilot runs, failed runs and retries. It is spent exactly,
+        unless `tolerance` is met first.
+    method : {"auto", "hls-0", "hls-1", "hls-2", "erm"}
+        Sets the default of each component. "auto" refits between rounds; the others are the
+        published methods.
+    basis, sampler, allocator, decoder, projector : optional
+        Components in place of the method's, each a registered name, an instance, or a mapping
+        such as ``{"name": "polynomial", "degree": 6}``.
+    n_points : int, optional
+        The points to draw, if the method is not to choose.
+    pilot : int, optional
+        The runs at each point that first measure the noise.
+    noise_std : float or callable, optional
+        The standard deviation of one run if it is known: a number, or a function of points.
+    tolerance : float, optional
+        With "auto", stop once the estimated root-mean-square error is this small.
+    rng : int or numpy.random.Generator, optional
+        One seed gives the same runs and the same model for any `n_jobs` or `executor`, and
+        after a resume. If it is left out, a store's own seed is used.
+    n_jobs : int
+        Worker processes, or -1 for one per core. Beside an `executor`, a value other than 1
+        is the most calls to have submitted at once.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Where to make the runs. It is left running.
+    store : path, optional
+        A file that keeps each run as it finishes. The same call resumes from it, a larger
+        budget extends it, and other components refit its runs at no cost.
+    progress : bool, optional
+        Whether to show a bar on standard error. By default it appears in a terminal or a
+        notebook after two seconds.
+
+    Returns
+    -------
+    Surrogate
+        Its ``report`` has the estimated error, the failed runs, and any reason for doubt, which
+        is also issued as an `HLSWarning`.
+
+    Raises
+    ------
+    InputError
+        For an argument that cannot work, before any run; for results of the wrong shape, at the
+        first call that gives them.
+    SimulatorError
+        If the simulator cannot be started, or nearly every run fails.
+
+    Notes
+    -----
+    If an error, Ctrl-C or SIGTERM ends a study that has no `store`, its finished runs are saved
+    as one, and a note on the exception names the file.
+
+    Examples
+    --------
+    >>> import hlsframework as hls
+    >>> def simulate(x, rng):
+    ...     return x[:, 0] ** 2 + x[:, 1] * rng.standard_normal(len(x))
+    >>> model = hls.fit(simulate, {"a": (-1, 1), "b": (0, 5)}, budget=25_000, rng=0)
+    >>> model([[0.3, 2.0]]).shape
+    (1,)
+    """
+    with DrivenStudy(
         inputs,
         budget=budget,
         method=method,
@@ -41,14 +113,7 @@ def fit(
         noise_std=noise_std,
         tolerance=tolerance,
         rng=rng,
+        store=store,
         oracle=oracle,
-    )
-    simulator = study._setup.oracle
-    assert simulator is not None
-    while not study.done:
-        plan = study._ledger.tallies[-1].plan
-        size = getattr(simulator, "batch_size", None)
-        size = size or min(2**16, 1 << ((plan.stop - plan.start) // 64).bit_length())
-        for ids, outcome in run_batches(simulator, map(study._batch, study._waiting(size)), n_jobs):
-            study.tell(ids, outcome.values, outcome.messages)
-    return study.surrogate()
+    ) as study:
+        return study.run(n_jobs=n_jobs, executor=executor, progress=progress)

@@ -12,6 +12,7 @@ from hlsframework.engine.rounds import Round, Tally
 
 MAX_FAILURES_KEPT = 1000
 MAX_OUTPUTS = 1000
+NOT_FINITE = "the result was not a finite number"
 
 
 @attrs.define
@@ -63,8 +64,10 @@ class Ledger:
             new[current:] = self.tallies[-1].add(ids[current:], values[current:])
         failed = ids[new & bad]
         self.failed += len(failed)
-        for run in failed[: MAX_FAILURES_KEPT - len(self.messages)].tolist():
-            self.messages[run] = messages.get(run, "the result was not a finite number")
+        for run in failed[:MAX_FAILURES_KEPT].tolist():
+            self.messages[run] = messages.get(run, NOT_FINITE)
+        if len(self.messages) > MAX_FAILURES_KEPT:
+            self.messages = dict(sorted(self.messages.items())[:MAX_FAILURES_KEPT])
         return new
 
     def point_of(self, run: int) -> Floats:
@@ -77,6 +80,17 @@ class Ledger:
         for tally in tallies:
             tally.add_to(total)
         return total
+
+    def attempts(self) -> tuple[Ints, Ints]:
+        """How many runs have been told at each point so far, and how many of them succeeded."""
+        made = np.zeros(len(self.tallies[-1].plan.points), dtype=np.int64)
+        for tally in self.tallies:
+            plan = tally.plan
+            made[: len(plan.points)] += plan.sizes.sum(axis=1)
+            for start in range(plan.start, plan.start if tally.complete else plan.stop, 2**20):
+                untold = tally.waiting(start, min(start + 2**20, plan.stop))
+                made -= np.bincount(plan.places(untold), minlength=len(made))
+        return made, self.moments(self.tallies).count.sum(axis=1)
 
     def observations(self) -> Observations:
         """At every point so far, also those with no successful run."""

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from hlsframework.engine.adaptive import adaptive_round
 from hlsframework.engine.ledger import Ledger
 from hlsframework.engine.published import published_round
 from hlsframework.engine.rounds import Round
@@ -19,13 +20,14 @@ def next_round(setup: Setup, ledger: Ledger) -> Round | None:
         return retry
     # Hold a twentieth back until last, or there would be nothing to pay for the final retries.
     reserve = setup.budget // 20 if retries and remaining > setup.budget // 20 else 0
-    return published_round(setup, ledger, remaining - reserve)
+    schedule = adaptive_round if setup.method.adaptive else published_round
+    return schedule(setup, ledger, remaining - reserve)
 
 
 def _retry_round(ledger: Ledger, retries: int, remaining: int) -> Round | None:
     """The last round's failed runs again, using at most half of what is left after a pilot."""
     last = ledger.last
-    if last is None or last.attempt >= retries:
+    if last is None or last.attempt >= retries or not ledger.failed:
         return None
     failed = last.sizes - ledger.moments(ledger.tallies[-1:]).count
     allowed = max(0, (remaining - len(last.points)) // 2) if last.pilot else remaining

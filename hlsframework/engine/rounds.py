@@ -9,7 +9,7 @@ import numpy as np
 from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework.engine.moments import Moments
 
-_BLOCK = 2**16
+BLOCK = 2**16
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -48,7 +48,7 @@ class Round:
         """The number of the first run of each (point, fold) in turn, then `stop`."""
         return self.start + np.concatenate([[0], np.cumsum(self.sizes)])
 
-    @property
+    @cached_property
     def stop(self) -> int:
         return int(self.edges[-1])
 
@@ -60,10 +60,14 @@ class Round:
 
     def points_of(self, ids: Ints) -> Floats:
         """A new array of the points of the runs `ids`, which must be increasing."""
-        if len(ids) and ids[-1] - ids[0] + 1 == len(ids):
+        if len(ids) > 1 and ids[-1] - ids[0] + 1 == len(ids):
             points, sizes = self.groups(ids[0], ids[-1] + 1)
             return np.repeat(self.points[points], sizes.sum(axis=1), axis=0)
-        return self.points[(np.searchsorted(self.edges, ids, side="right") - 1) // 2]
+        return self.points[self.places(ids)]
+
+    def places(self, ids: Ints) -> Ints:
+        """The row of `points` at which each of the runs `ids` is made."""
+        return (np.searchsorted(self.edges, ids, side="right") - 1) // 2
 
 
 class Tally:
@@ -77,6 +81,7 @@ class Tally:
         self.plan = plan
         self.told = 0
         self._open: dict[int, tuple[Bools, Floats]] = {}
+        self._missing: dict[int, int] = {}
         self._closed: dict[int, tuple[slice, Moments]] = {}
 
     @property
@@ -120,12 +125,13 @@ class Tally:
         new = ~seen[ids - low]
         seen[ids - low], held[ids[new] - low] = True, values[new]
         self._open[block] = seen, held
-        if seen.all():
+        self._missing[block] = self._missing.get(block, high - low) - int(np.count_nonzero(new))
+        if not self._missing[block]:
             self._closed[block] = self._reduce(block, self._open.pop(block)[1])
         return new
 
     def _reduce(self, block: int, values: Floats) -> tuple[slice, Moments]:
-        low = self.plan.start + block * _BLOCK
+        low = self.plan.start + block * BLOCK
         points, sizes = self.plan.groups(low, low + len(values))
         if not np.isfinite(values).all():
             good = np.isfinite(values).all(axis=1)
@@ -135,6 +141,6 @@ class Tally:
 
     def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
         origin = self.plan.start
-        for block in range((start - origin) // _BLOCK, (stop - 1 - origin) // _BLOCK + 1):
-            low = origin + block * _BLOCK
-            yield block, low, min(low + _BLOCK, self.plan.stop)
+        for block in range((start - origin) // BLOCK, (stop - 1 - origin) // BLOCK + 1):
+            low = origin + block * BLOCK
+            yield block, low, min(low + BLOCK, self.plan.stop)

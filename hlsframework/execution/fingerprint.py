@@ -15,6 +15,7 @@ import numpy as np
 from hlsframework._arrays import State
 from hlsframework._errors import HLSError
 from hlsframework.contracts import Inputs, Oracle
+from hlsframework.inputs.marginals import Discrete
 
 _LEVELS = np.array([1e-6, 1e-3, 0.02, 0.1, 0.27, 0.43, 0.57, 0.73, 0.9, 0.98, 1 - 1e-3, 1 - 1e-6])
 _INCIDENTAL = {"timeout", "retries", "batch_size", "folder", "workdir", "url"}
@@ -68,11 +69,9 @@ def simulator_change(old: State, new: State) -> str | None:
 
 
 def _summary(marginal: Any) -> list[float]:
-    quantiles = marginal.quantile(_LEVELS)
-    if not hasattr(marginal, "probabilities") and not marginal.integer:
-        return [*quantiles.tolist(), 0.0]
-    nodes, weights = marginal.quadrature()  # quantiles miss a small change in a discrete law
-    return [*quantiles.tolist(), float(weights @ nodes)]
+    """Quantiles, then a discrete law's mean, as they miss a small change in its odds."""
+    mean = marginal.probabilities @ marginal.atoms if isinstance(marginal, Discrete) else 0
+    return [*marginal.quantile(_LEVELS).tolist(), float(mean)]
 
 
 def _joint(inputs: Inputs) -> Any:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch
 from hlsframework.oracles.functions import as_function, signature_of
@@ -63,8 +64,10 @@ class BatchOracle:
                 )
         return np.concatenate(parts)
 
-    def _call(self, points: ArrayLike, rng: np.random.Generator) -> ArrayLike:
+    def _call(self, points: Floats, rng: np.random.Generator) -> ArrayLike:
         values = self.fn(points, rng)
+        if len(points) == 1 and values is not None and np.ndim(values) == 0:
+            return [values]  # squeezed
         is_columns = isinstance(values, tuple) and {np.ndim(each) for each in values} == {1}
         return np.column_stack(values) if is_columns else values
 

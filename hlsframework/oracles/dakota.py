@@ -78,7 +78,9 @@ class DakotaOracle(Program):
         env = {f"DAKOTA_{kind}_FILE": name for kind, name in names.items()}
         path = self.env.get("PATH", os.environ.get("PATH", os.defpath))
         env |= {"HLS_SEED": str(seed), "PATH": os.pathsep.join([".", str(self.folder), path])}
-        finished = self._execute([*words, *([] if self.verbatim else names.values())], here, env=env)
+        finished = self._execute(
+            [*words, *([] if self.verbatim else names.values())], here, env=env
+        )
         if finished.status < 0 or finished.status == 255:
             raise finished.failed(f"the driver {exit_described(finished.status)}")
         try:
@@ -89,7 +91,9 @@ class DakotaOracle(Program):
     def _parameters(self, variables: Mapping[str, float], labels: Sequence[str], run: int) -> str:
         for name in (*variables, *labels):
             if name.split() != [name]:
-                raise InputError(f"Dakota's files cannot hold the name {name!r}. Remove its spaces.")
+                raise InputError(
+                    f"Dakota's files cannot hold the name {name!r}. Remove its spaces."
+                )
         reals = [(n, name) for n, name in enumerate(variables, 1) if type(variables[name]) is float]
         driver = Path(self.command[0]).name
         pairs = [

@@ -1,0 +1,98 @@
+"""Runs as rows of a table: those to be made, those told, and those in a store."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints
+from hlsframework._errors import InputError
+from hlsframework.cli.layout import folded
+from hlsframework.cli.tables import Table
+from hlsframework.contracts import Batch
+from hlsframework.contracts.batch import run_seeds
+from hlsframework.engine.journal import replay, stored_batch
+from hlsframework.engine.ledger import NOT_FINITE
+from hlsframework.execution.store import RunStore
+
+
+@attrs.frozen
+class Columns:
+    """The headers of a table of runs. Ours gain a prefix if an input has their name."""
+
+    inputs: tuple[str, ...] = attrs.field(converter=tuple)
+
+    def own(self, name: str) -> str:
+        taken = any(folded(name) == folded(each) for each in self.inputs)
+        return self.own(f"hls_{name}") if taken else name
+
+    @property
+    def asked(self) -> list[str]:
+        return [self.own("run"), self.own("seed"), *self.inputs]
+
+    def outputs_of(self, table: Table) -> list[str]:
+        """Every column of `table` that has a name and is not one of ours."""
+        known = [*self.asked, self.own("message")]
+        taken = {table.position(name) for name in known if name in table}
+        return [name for j, name in enumerate(table.names) if name and j not in taken]
+
+
+@attrs.frozen(eq=False)
+class Told:
+    """The rows of a table that have a result, and how many are `blank`."""
+
+    ids: Ints
+    values: Floats
+    messages: dict[int, str]
+    blank: int
+
+
+def asked_rows(batch: Batch) -> Iterator[list[Any]]:
+    pairs = zip(batch.ids.tolist(), batch.seeds.tolist(), strict=True)
+    return ([run, seed, *batch.row(row).values()] for row, (run, seed) in enumerate(pairs))
+
+
+def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) -> Told:
+    """A row with no output and no message has not been run yet; one with ``nan`` has failed."""
+    run, seed, message = map(columns.own, ("run", "seed", "message"))
+    ids = table.numbers(run)
+    _check_rows(table, (ids >= 0) & (ids < 2**31) & (ids == np.floor(ids)), "has no run number")
+    numbers = ids.astype(np.int64)
+    if seed in table:
+        wrong = "has a seed that is not its run's, so it belongs to another study"
+        _check_rows(table, table.numbers(seed) == run_seeds(key, numbers), wrong)
+    reasons = table.text(message) if message in table else [""] * len(table)
+    cells = zip(reasons, *map(table.text, outputs), strict=True)
+    filled = np.array([any(row) for row in cells], dtype=bool)
+    kept = np.flatnonzero(filled).tolist()
+    messages = {place: reasons[row] for place, row in enumerate(kept) if reasons[row]}
+    return Told(numbers[filled], table.matrix(outputs)[filled], messages, len(table) - len(kept))
+
+
+def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
+    """The header and rows of every finished run. A failed one has ``nan``, and a message."""
+    settings, ledger = store.settings(), replay(store)
+    columns, width = Columns(settings["inputs"]["names"]), max(1, ledger.n_outputs)
+    numbered = [f"y{number + 1}" for number in range(width)] if width > 1 else ["y"]
+    named = settings.get("outputs", ())
+    outputs = named if len(named) == width else map(columns.own, numbered)
+
+    def rows() -> Iterator[list[Any]]:
+        for plan in (tally.plan for tally in ledger.tallies):
+            for ids, values, reasons in store.results(plan.start, plan.stop):
+                asked = asked_rows(stored_batch(settings, plan, ids))
+                good = np.isfinite(values).all(axis=1).tolist()
+                for row, result, ok in zip(asked, values.tolist(), good, strict=True):
+                    failed = [*[np.nan] * width, reasons.get(row[0], NOT_FINITE)]
+                    yield [*row, *result, ""] if ok else [*row, *failed]
+
+    return [*columns.asked, *outputs, columns.own("message")], rows()
+
+
+def _check_rows(table: Table, good: Any, otherwise: str) -> None:
+    if not good.all():
+        raise InputError(
+            f"{table.source}, line {table.line(int(np.argmin(good)))}, {otherwise}. Keep the "
+            "first two columns as `hls ask` wrote them. Nothing was recorded."
+        )

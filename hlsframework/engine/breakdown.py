@@ -1,0 +1,70 @@
+"""Stopping a study whose simulator does not work."""
+
+from collections import Counter
+
+import numpy as np
+
+from hlsframework._arrays import Bools, Ints
+from hlsframework._errors import SimulatorError
+from hlsframework.contracts import Outcome
+from hlsframework.engine.ledger import NOT_FINITE, Ledger
+
+_NEARLY_ALL = 0.95
+_FEWEST_CALLS = 20
+_LONGEST_STREAK = 50
+
+
+class Watch:
+    """Raises `SimulatorError` when nearly every run fails, from the start or from some moment.
+
+    Retries, and further runs at a point where none has succeeded, are expected to fail, and so
+    are no evidence. Nor are runs of an earlier attempt at the study: the cause may be mended.
+    """
+
+    def __init__(self, ledger: Ledger, advice: str) -> None:
+        self._ledger, self._advice = ledger, advice
+        self._calls = self._runs = self._failed = self._streak = 0
+        self._points: set[int] = set()
+        self._causes: Counter[str] = Counter()
+        self._hopeless: dict[int, Bools] = {}
+
+    def observe(self, ids: Ints, outcome: Outcome, failed: int) -> None:
+        """Take a call of the current round, of which `failed` runs failed."""
+        if failed and self._expected(ids):
+            return
+        self._calls += 1
+        self._runs += len(ids)
+        self._failed += failed
+        self._streak = self._streak + 1 if failed == len(ids) else 0
+        if not self._streak and self._failed < _NEARLY_ALL * self._runs:
+            self._causes.clear()
+        if not failed:
+            return
+        self._causes[next(iter(outcome.messages.values()), NOT_FINITE)] += 1
+        if self._streak >= _LONGEST_STREAK:
+            raise self.error(f"the last {self._streak} calls of the simulator all failed")
+        if self._calls < _FEWEST_CALLS:
+            self._points.update(np.unique(self._ledger.tallies[-1].plan.places(ids)).tolist())
+        seen_enough = self._calls >= _FEWEST_CALLS or (self._calls >= 5 and len(self._points) >= 40)
+        if seen_enough and self._failed > _NEARLY_ALL * self._runs:
+            raise self.error(f"{self._failed:,} of {self._runs:,} runs failed")
+
+    def error(self, what: str) -> SimulatorError:
+        causes = self._causes or Counter(self._ledger.messages.values())
+        advice = self._advice if self._ledger.failed == self._ledger.told else ""
+        return SimulatorError(
+            f"The study was stopped, as {what}. The usual cause: "
+            f"{causes.most_common(1)[0][0].rstrip('.')}. {advice}".strip()
+        )
+
+    def _expected(self, ids: Ints) -> bool:
+        *earlier, current = self._ledger.tallies
+        plan = current.plan
+        if plan.start not in self._hopeless:
+            tried = np.zeros(len(plan.points), dtype=bool)
+            for tally in earlier:
+                tried[: len(tally.plan.points)] |= tally.plan.sizes.any(axis=1)
+            self._hopeless = {plan.start: tried & ~self._ledger.moments(earlier).count.any(axis=1)}
+        anything_worked = self._ledger.told > self._ledger.failed
+        hopeless = plan.attempt > 0 or self._hopeless[plan.start][plan.places(ids)].all()
+        return bool(anything_worked and hopeless)

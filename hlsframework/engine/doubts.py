@@ -1,0 +1,66 @@
+"""Warnings for the report that come from the runs themselves."""
+
+from collections import Counter
+
+import numpy as np
+
+from hlsframework.engine.failure_region import failure_region
+from hlsframework.engine.ledger import Ledger
+from hlsframework.engine.setup import Setup
+
+COPIED_GENERATOR = (
+    "The simulator holds a random generator of its own. Every worker got a copy, so runs on "
+    "different workers can be identical replicates, and the error bars too narrow. Draw from the "
+    "rng or seed that the simulator is given."
+)
+UNUSED_SEED = (
+    "The simulator is noisy, but never used the rng or seed that it was given. The study cannot "
+    "be repeated, and if the simulator seeds itself, its calls give identical noise and the "
+    "error bars are wrong. Draw all randomness from the rng or seed."
+)
+_NOTABLE_FAILURES = 0.01
+
+
+def doubts(setup: Setup, ledger: Ledger, *, seeded: bool) -> list[str]:
+    """`seeded` is False if the simulator was seen to use none of the randomness it was given."""
+    found = [_about_failures(setup, ledger), _about_replicates(setup, ledger, seeded)]
+    return [warning for warning in found if warning]
+
+
+def _about_failures(setup: Setup, ledger: Ledger) -> str | None:
+    if not ledger.failed:
+        return None
+    made, succeeded = ledger.attempts()
+    points = ledger.tallies[-1].plan.points
+    cause = Counter(ledger.messages.values()).most_common(1)[0][0][:200]
+    count = f"{ledger.failed:,} of {ledger.told:,} runs failed (most often: {cause})."
+    if region := failure_region(setup.inputs.names, points, made, made - succeeded):
+        effect = "is an extrapolation" if region.inside > 0.95 else "may be biased"
+        return (
+            f"{count} They gather in the region {region.rule}: {region.inside:.0%} of runs failed "
+            f"there, and {region.outside:.0%} elsewhere. The fit there {effect}, and the mean and "
+            "other statistics may be biased. Mend the simulator, or narrow the inputs."
+        )
+    if ledger.failed < _NOTABLE_FAILURES * ledger.told:
+        return None
+    return (
+        f"{count} No region of the inputs stands out. The fit is the mean of the runs that "
+        "succeed, which is biased if failing has to do with the result, as a timeout often does."
+    )
+
+
+def _about_replicates(setup: Setup, ledger: Ledger, seeded: bool) -> str | None:
+    if setup.noise_std == 0 or not getattr(setup.oracle, "noisy", True):
+        return None
+    moments = ledger.moments(ledger.tallies).pooled()
+    if moments.squares.any():
+        return None if seeded or not getattr(setup.oracle, "seeded", True) else UNUSED_SEED
+    repeated = moments.mean[moments.count > 1]
+    # Outputs that take few values, such as rare events, can agree by chance.
+    if len(repeated) < 3 or len(np.unique(repeated, axis=0)) <= len(repeated) / 2:
+        return None
+    return (
+        f"All {len(repeated):,} points that were run more than once gave identical replicates. "
+        "If the simulator is random, it ignores its seed, and this is a fit of one realisation, "
+        "not of the mean. If it has no noise, say so with noise_std=0."
+    )
