@@ -116,24 +116,25 @@ def _replicate(
     """
     if len(groups):
         base, other = _independent_pair(inputs, rng)
+        weights = np.full(len(base), 1 / len(base))
         shared = combine(space, other, columns)
         shared -= shared.mean(axis=0)
     else:
-        base = inputs.sample(_POINTS, rng)
+        base, weights = inputs.quadrature(_POINTS, rng, tails=True)
     values = combine(space, base, columns)
-    mean = values.mean(axis=0)
+    mean = values[0] + weights @ (values - values[0])
     first, total = [], []
     for group in groups:
         change = combine(space, np.where(group, other, base), columns) - values
-        first.append(_form(shared, change))
-        total.append(_form(change, change) / 2)
-    forms = np.array([_form(values - mean, values - mean), *first, *total])
+        first.append(_form(shared, change, weights))
+        total.append(_form(change, change, weights) / 2)
+    forms = np.array([_form(values - mean, values - mean, weights), *first, *total])
     return mean, forms[:, 0], forms[:, 1]
 
 
-def _form(left: Floats, right: Floats) -> Floats:
-    square = np.einsum("ij,ij->j", left, right)
-    return np.array([square, left[:, 0] @ right + right[:, 0] @ left]) / len(left)
+def _form(left: Floats, right: Floats, weights: Floats) -> Floats:
+    left = left * weights[:, None]
+    return np.array([np.sum(left * right, axis=0), left[:, 0] @ right + right[:, 0] @ left])
 
 
 def _independent_pair(inputs: Inputs, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
@@ -10,8 +11,11 @@ from importlib.util import find_spec
 import numpy as np
 
 from hlsframework._errors import HLSWarning
+from hlsframework.contracts import FieldSpace
 from hlsframework.surrogate import sobol, validation
 from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.plots import draw
+from hlsframework.surrogate.plots.view import View
 from hlsframework.surrogate.report import summary
 from hlsframework.surrogate.text import printable
 
@@ -44,6 +48,10 @@ _CAPTION = (
     "interval, and its dots are the runs, averaged in bins and moved onto the slice. Residuals "
     "should scatter evenly, with about 95% between the lines."
 )
+_COSTLY = (
+    "Each prediction of this model runs the simulator, so statistics and slices are left out "
+    "here. The model's mean(), variance(), sobol() and plot() give them."
+)
 
 
 def report_page(model: Surrogate) -> str:
@@ -56,7 +64,11 @@ def report_page(model: Surrogate) -> str:
     with warnings.catch_warnings():  # each doubt about a statistic shows in its table
         warnings.simplefilter("ignore", HLSWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
-        parts += _outputs(model)
+        parts += _costly_outputs(model) if _is_costly(model) else _outputs(model)
+    if (count := len(model.output_names)) > _MAX_OUTPUTS:
+        parts.append(
+            _element("p", f"The first {_MAX_OUTPUTS} of {count} outputs are shown.", "note")
+        )
     if report.failures:
         shown = report.failures[:_MAX_FAILURES]
         parts.append(_element("h2", f"Failed runs: the first {len(shown)} of {report.failed:,}"))
@@ -80,32 +92,43 @@ def _outputs(model: Surrogate) -> Iterator[str]:
             yield _table(sobol.table(indices, output), header)
         else:
             yield _element("p", "Dependent inputs have no Sobol indices.", "note")
-        yield from _picture(model, output, indices, checked)
-    if len(means) > _MAX_OUTPUTS:
-        yield _element("p", f"The first {_MAX_OUTPUTS} of {len(means)} outputs are shown.", "note")
+        yield from _picture(View(model, output, indices=indices, validation=checked))
 
 
-def _picture(
-    model: Surrogate,
-    output: int,
-    indices: sobol.SobolIndices | None,
-    checked: validation.Validation | None,
-) -> Iterator[str]:
+def _costly_outputs(model: Surrogate) -> Iterator[str]:
+    yield _element("p", _COSTLY, "note")
+    for output, name in enumerate(model.output_names[:_MAX_OUTPUTS]):
+        yield _element("h2", name)
+        yield from _picture(View(model, output, costly=True))
+
+
+def _is_costly(model: Surrogate) -> bool:
+    """Whether predicting runs a simulator so slow that the statistics would take minutes."""
+    if not isinstance(model._space, FieldSpace):
+        return False
+    for count in (1, 32, 1024):
+        points = model.inputs.sample(count, np.random.default_rng(count))
+        start = time.perf_counter()
+        model._predict(points)
+        if time.perf_counter() - start > 0.5:
+            return True
+    return False
+
+
+def _picture(view: View) -> Iterator[str]:
     if find_spec("matplotlib") is None:
         yield _element("p", "For plots, install matplotlib (the 'plot' extra).", "note")
         return
     import matplotlib
 
-    from hlsframework.surrogate.plots import draw
-    from hlsframework.surrogate.plots.view import View
-
     picture = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
-        figure = draw(View(model, output, indices=indices, validation=checked), "summary")
+        figure = draw(view, "summary")
         figure.savefig(picture, format="svg", dpi=150, metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
-    yield f'<img alt="Slices, design, noise, residuals, sensitivities and error" src="{source}">'
-    yield _element("p", _CAPTION, "note")
+    yield f'<img alt="Plots of the fit, its runs and its error" src="{source}">'
+    if not view.costly:
+        yield _element("p", _CAPTION, "note")
 
 
 def _estimate(value: float, low: float, high: float) -> str:

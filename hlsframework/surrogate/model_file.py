@@ -22,7 +22,7 @@ from hlsframework.surrogate.parts import Design, OutputModel
 from hlsframework.surrogate.report import Failure, Report
 
 FORMAT, VERSION = "hlsframework-model", 1
-_CHECK_POINTS = 16
+_CHECK_POINTS = 5  # few, since a random subspace runs the simulator to predict
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
     *(

@@ -10,7 +10,7 @@ from hlsframework._arrays import Floats, row_blocks
 from hlsframework._errors import InputError
 from hlsframework.contracts import DifferentiableSpace, Inputs, Space, evaluate_in_blocks
 from hlsframework.contracts.spaces import CombiningSpace
-from hlsframework.inputs.marginals import Discrete, Marginal, is_constant
+from hlsframework.inputs.marginals import Marginal, is_constant
 from hlsframework.surrogate.parts import OutputModel
 
 _STEP = np.finfo(float).eps ** (1 / 3)  # balances rounding and truncation in a central difference
@@ -44,10 +44,10 @@ def slopes(space: Space, inputs: Inputs, points: Floats, coefficients: Floats) -
 
 def _difference(space: Space, marginal: Marginal, points: Floats, axis: int) -> Floats:
     """A central difference of every function, one-sided where it would leave the support."""
-    if isinstance(marginal, Discrete):  # the functions need not exist between its values
+    if marginal.integer:  # the functions need not exist between its values
         return np.full((len(points), space.size), np.nan)
     x, (low, high) = points[:, axis], marginal.support
-    spread = np.ptp(marginal.quantile(np.array([0.25, 0.75])))
+    spread = np.ptp(marginal.quantile(np.array([0.25, 0.75]))) or high - low
     step = np.maximum(_STEP * spread, 64 * np.spacing(np.abs(x)))
     below, above = points.copy(), points.copy()
     below[:, axis] = np.maximum(x - step, np.minimum(x, low))

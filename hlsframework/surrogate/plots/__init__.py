@@ -46,16 +46,8 @@ def plot(
 
 
 def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
-    """Lay out the panels of one `kind` of plot in rows."""
-    axes = sorted(view.leading[:_MAX_SLICES]) if kind in ("summary", "slices") else []
-    others = [name for name in _PANELS if kind in ("summary", name)]
-    if kind == "summary" and not view.model.inputs.independent:
-        others.remove("sobol")
-    if kind == "summary" and len(axes) == 1:
-        slice_rows, rows = [], _rows([*axes, *others], 3)
-    else:
-        slice_rows, rows = _rows(axes, 4), _rows(others, 3)
-    layout = slice_rows + rows
+    """Draw the panels of one `kind` of plot."""
+    layout = _layout(view, kind)
     if figure is None:
         size = (11, 2.8 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
         figure = _new_figure(size)
@@ -74,10 +66,23 @@ def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
     return figure
 
 
+def _layout(view: View, kind: str) -> list[list[Any]]:
+    """Rows of panels: a number is the slice along that input, and a name is any other panel."""
+    if kind in _PANELS:
+        return [[kind]]
+    if view.costly:
+        return [["design", "noise", "error"]]
+    axes = sorted(view.leading[:_MAX_SLICES])
+    if kind == "slices":
+        return _rows(axes, 4)
+    others = [name for name in _PANELS if name != "sobol" or view.model.inputs.independent]
+    if len(axes) == 1:
+        return _rows([*axes, *others], 3)
+    return _rows(axes, 4) + _rows(others, 3)
+
+
 def _rows(items: list[Any], most: int) -> list[list[Any]]:
     """`items` in as few rows as hold them, of nearly equal length."""
-    if not items:
-        return []
     count = -(-len(items) // most)
     length = -(-len(items) // count)
     return [items[start : start + length] for start in range(0, len(items), length)]

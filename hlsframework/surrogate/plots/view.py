@@ -22,13 +22,17 @@ _STEPS, _BINS = 121, 24
 
 @attrs.frozen(eq=False)
 class View:
-    """`indices` and `validation` save work where the caller has them already."""
+    """`indices` and `validation` save work where the caller has them already.
+
+    If predictions are `costly`, the summary keeps to the panels that need none.
+    """
 
     model: Surrogate
     output: int
     at: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     indices: SobolIndices | None = attrs.field(default=None, kw_only=True)
     validation: Validation | None = attrs.field(default=None, kw_only=True)
+    costly: bool = attrs.field(default=False, kw_only=True)
 
     @cached_property
     def rows(self) -> Ints:
@@ -71,6 +75,8 @@ class View:
         """The inputs that vary, the most influential first."""
         model, marginals = self.model, self.model.inputs.marginals
         varying = [axis for axis, each in enumerate(marginals) if not is_constant(each)] or [0]
+        if self.costly:
+            return varying
         if isinstance(model._space, ProductSpace):
             influence = model._matrix[:, self.output] ** 2 @ (model._space.indices > 0)
             return sorted(varying, key=lambda axis: -influence[axis])
