@@ -1,0 +1,69 @@
+"""Values, slopes and curvatures of a fit, as linear functions of its coefficients."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hlsframework._arrays import Floats
+from hlsframework._errors import InputError, suggest
+from hlsframework.contracts import DifferentiableSpace, Inputs, Space
+from hlsframework.inputs.marginals import Discrete, Marginal
+
+_STEP = 1 / 256  # of an input's width, for a space without exact derivatives
+
+
+def axis_of(name: Any, inputs: Inputs) -> int:
+    if name not in inputs.names:
+        raise InputError(
+            f"The constraint names {name!r}, which is not an input. {suggest(name, inputs.names)}"
+        )
+    return inputs.names.index(name)
+
+
+def width(marginal: Marginal) -> float:
+    """The length of a bounded input's range, or that of a uniform law with the same quartiles."""
+    low, high = marginal.support
+    if np.isfinite(high - low):
+        return high - low
+    return 2 * float(np.ptp(marginal.quantile(np.array([0.25, 0.75]))))
+
+
+def derivative_rows(
+    space: Space, inputs: Inputs, points: Floats, axis: int, order: int, step: float = _STEP
+) -> Floats:
+    """Derivative `order` of every function along one input, (k, size).
+
+    For a discrete input it is the divided difference over neighbouring values, and for a space
+    without derivatives that over `step` of the input's width. Where the input has too few values,
+    or the difference would leave the support, the row is 0.
+    """
+    if order == 0:
+        return space.evaluate(points)
+    marginal = inputs.marginals[axis]
+    if isinstance(space, DifferentiableSpace) and not isinstance(marginal, Discrete):
+        return space.derivative(points, axis, order)
+    rows = np.zeros((len(points), space.size))
+    if isinstance(marginal, Discrete) and len(marginal.atoms) <= order:
+        return rows
+    nodes = _nodes(marginal, points[:, axis], order, step)
+    stencil = np.repeat(points[None], order + 1, axis=0)
+    stencil[:, :, axis] = nodes
+    inside = np.all([inputs.contains(shifted) for shifted in stencil], axis=0)
+    if not inside.any():  # a law with no interior, such as one on a simplex
+        return rows
+    for number, shifted in enumerate(stencil[:, inside]):
+        gaps = np.prod(nodes[number] - np.delete(nodes, number, axis=0), axis=0)[inside]
+        rows[inside] += space.evaluate(shifted) * (math.factorial(order) / gaps[:, None])
+    return rows
+
+
+def _nodes(marginal: Marginal, x: Floats, order: int, step: float) -> Floats:
+    """`order` + 1 neighbouring values of the input round each x, (order + 1, k)."""
+    offsets = np.arange(order + 1)[:, None]
+    if isinstance(marginal, Discrete):
+        last = len(marginal.atoms) - 1 - order
+        return marginal.atoms[np.minimum(np.searchsorted(marginal.atoms, x), last) + offsets]
+    (low, high), gap = marginal.support, step * width(marginal)
+    first = np.clip(x - gap * order / 2, low + 1e-7 * gap, high - (order + 1e-7) * gap)
+    return first + gap * offsets
