@@ -1,0 +1,80 @@
+"""The promises that every kind of component makes."""
+
+import copy
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import cloudpickle
+import numpy as np
+from hypothesis import strategies as st
+
+from hlsframework._errors import PluginError
+from hlsframework.testing.runner import Breach, Case, Promise, Subject, require, waived
+
+
+def common_promises(
+    cases: Callable[[Subject], st.SearchStrategy[Case]],
+    context: Callable[[Subject, Case], Any],
+    call: Callable[[Any, Any], list[Any]],
+    *,
+    waiver: tuple[str, bool] | None = None,
+    examples: int = 10,
+) -> list[Promise]:
+    """For a kind whose `context` is made afresh from a case, and whose `call` gives arrays.
+
+    `waiver` marks a component whose results cannot be expected to repeat.
+    """
+
+    def repeats(subject: Subject, case: Case) -> None:
+        """The same arguments and the same seed give the same result."""
+        first, second = (call(subject.component, context(subject, case)) for _ in range(2))
+        require(_same(first, second), "a second call gave another result")
+
+    def leaves_its_arguments_alone(subject: Subject, case: Case) -> None:
+        """The arrays that a component is given are not changed."""
+        given = context(subject, case)
+        before = copy.deepcopy(_arrays(given))
+        given = attrs.evolve(given, **copy.deepcopy(before))  # or a fault would spoil the case
+        try:
+            call(subject.component, given)
+        except PluginError as error:
+            if "read-only" in str(error):
+                raise Breach("it wrote to a read-only array; work on a copy") from error
+            raise
+        for name, array in before.items():
+            require(np.array_equal(getattr(given, name), array), f"it changed {name!r}")
+
+    def survives_pickling(subject: Subject, case: Case) -> None:
+        """A pickled copy, such as a worker process gets, behaves as the original does."""
+        twin = pickled(subject.component)
+        first, second = (call(each, context(subject, case)) for each in (subject.component, twin))
+        require(waived(twin, waiver) or _same(first, second), "the copy gave another result")
+
+    return [
+        Promise(repeats, cases, waiver, examples),
+        Promise(leaves_its_arguments_alone, cases, None, examples),
+        Promise(survives_pickling, cases, None, examples),
+    ]
+
+
+def pickled(value: Any) -> Any:
+    return pickle.loads(cloudpickle.dumps(value))
+
+
+def _arrays(context: Any) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in attrs.asdict(context, recurse=False).items()
+        if isinstance(value, np.ndarray) and not name.startswith("_")
+    }
+
+
+def _same(first: list[Any], second: list[Any]) -> bool:
+    """Equal but for the last digits, which depend on how arrays happen to be aligned."""
+    return all(
+        np.shape(a) == np.shape(b)
+        and np.allclose(a, b, rtol=0, atol=1e-9 * np.abs(np.nan_to_num(a)).max(), equal_nan=True)
+        for a, b in zip(first, second, strict=True)
+    )

@@ -1,0 +1,91 @@
+"""What a sampler promises."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from hypothesis import strategies as st
+
+from hlsframework._arrays import Floats
+from hlsframework.contracts import SamplerContext
+from hlsframework.engine import calls
+from hlsframework.testing.common import common_promises
+from hlsframework.testing.runner import Case, Promise, Subject, require, require_close
+from hlsframework.testing.strategies import (
+    bases,
+    input_laws,
+    inputs_of,
+    or_else,
+    sampler_context,
+    seeds,
+    space_of,
+)
+
+_SAMPLES = 20
+
+
+def gives_weighted_points_in_the_support(subject: Subject, case: Case) -> None:
+    """There are 1 to `max_points` points, all in the support, each with a positive weight."""
+    context = _context(subject, case)
+    calls.sample(subject.component, context)
+    calls.sample(subject.component, attrs.evolve(context, max_points=context.n_points))
+
+
+def gives_an_unbiased_gram_matrix(subject: Subject, case: Case) -> None:
+    """The weighted mean of the products of two functions is the identity, on average."""
+    context = _context(subject, case)
+    context = attrs.evolve(context, n_points=context.n_points + 200)
+    grams = np.array([_gram(subject.component, context) for _ in range(_SAMPLES)])
+    # Seven standard errors, as they are estimated from few samples and there are many entries.
+    tolerance = 0.02 + 7 * grams.std(axis=0, ddof=1) / np.sqrt(_SAMPLES)
+    require_close(grams.mean(axis=0), np.eye(context.space.size), tolerance, "the mean Gram matrix")
+
+
+def determines_the_space(subject: Subject, case: Case) -> None:
+    """Asked for many more points than functions, it gives points that fix every coefficient."""
+    context = _context(subject, case)
+    size = context.space.size
+    gram = _gram(subject.component, attrs.evolve(context, n_points=30 * size + 200))
+    rank = np.linalg.matrix_rank(gram, hermitian=True)
+    require(rank == size, f"the points fix only {rank} of {size} coefficients")
+
+
+def _cases(subject: Subject, *, mild: bool = False) -> st.SearchStrategy[Case]:
+    laws = input_laws(max_inputs=2, long_tails=False) if mild else input_laws()
+    return st.fixed_dictionaries(
+        {
+            "inputs": or_else(subject.inputs, laws),
+            "basis": or_else(subject.basis, bases(max_degree=2)),
+            "n_points": st.integers(1, 200),
+            "seed": seeds(),
+        }
+    )
+
+
+def _mild_cases(subject: Subject) -> st.SearchStrategy[Case]:
+    """Without long tails, under which the mean of a few thousand draws is far from normal."""
+    return _cases(subject, mild=True)
+
+
+def _context(subject: Subject, case: Case) -> SamplerContext:
+    space = space_of(case["inputs"], case["basis"])
+    return sampler_context(inputs_of(case["inputs"]), space, case["n_points"], case["seed"])
+
+
+def _call(sampler: Any, context: SamplerContext) -> list[Any]:
+    sample = calls.sample(sampler, context)
+    return [*sample.points.T, sample.weights]
+
+
+def _gram(sampler: Any, context: SamplerContext) -> Floats:
+    sample = calls.sample(sampler, context)
+    values = context.space.evaluate(sample.points)
+    return values.T * sample.weights @ values / len(values)
+
+
+PROMISES = [
+    Promise(gives_weighted_points_in_the_support, _cases),
+    Promise(gives_an_unbiased_gram_matrix, _mild_cases, ("unbiased", False), examples=10),
+    Promise(determines_the_space, _mild_cases, examples=10),
+    *common_promises(_cases, _context, _call),
+]
