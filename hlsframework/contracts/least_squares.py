@@ -8,6 +8,7 @@ import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework.contracts.contexts import DecoderContext
+from hlsframework.contracts.lack_of_fit import misfit_in_next_terms
 from hlsframework.contracts.spaces import evaluate_in_blocks
 from hlsframework.contracts.values import Fit
 
@@ -24,6 +25,8 @@ def weighted_least_squares(context: DecoderContext, weights: Floats) -> Fit:
     weights = weights / weights.max()
     coefficients, root, unseen = _solve(context, weights)
     misfit = _misfit(context, coefficients)
+    if not misfit and context.counts.mean() < 3:  # then the noise was judged from the residuals
+        misfit = misfit_in_next_terms(context, coefficients)
     noise, aliasing = np.zeros((2, root.shape[1], root.shape[1]))
     for rows, values in _blocks(context):
         influence = values @ root * weights[rows, None]

@@ -1,19 +1,18 @@
 """From what a user writes for one input to a `Marginal`."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import scipy
 
-from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
-from hlsframework.inputs.marginals import SCORES, Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.marginals import Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.quantiles import has_heavy_tail, quantile_table
 
 MAX_ATOMS = 200_000
-_SHALLOW = 7.5  # the normal score beyond which a quantile computed from 1 - p is noise
 
 
 def as_marginal(name: str, entry: object) -> Marginal:
@@ -69,8 +68,7 @@ def _distribution(name: str, law: Any) -> Marginal:
     if isinstance(law, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         law = law()
     classic = hasattr(law, "ppf")
-    lower, upper = (law.ppf, law.isf) if classic else (law.icdf, law.iccdf)
-    median = lower(0.5)
+    median = law.ppf(0.5) if classic else law.icdf(0.5)
     if np.ndim(median):
         raise InputError(f"Input {name!r} has arrays for parameters. Give each input its own law.")
     if not np.isfinite(median):
@@ -79,14 +77,23 @@ def _distribution(name: str, law: Any) -> Marginal:
             "them for NaN, a scale that is not positive, or a shape out of range."
         )
     low, high = map(float, law.support())
-    if hasattr(law, "pmf") and law.pmf(median) > 0:
+    if _is_discrete(law, median):
         return _discrete(name, law, float(median))
     family, parameters = _classical(law)
     if family == "uniform":
         return _bounds(name, (low, high))
-    scores, values = _tabulate(name, lower, upper, (low, high))
-    family = family or ("heavy" if _has_heavy_tail(scores, values, (low, high)) else "light")
+    scores, values = quantile_table(name, law)
+    family = family or ("heavy" if has_heavy_tail(scores, values, (low, high)) else "light")
     return Continuous(scores, values, (low, high), family, parameters)
+
+
+def _is_discrete(law: Any, median: float) -> bool:
+    if hasattr(law, "ppf"):
+        return hasattr(law, "pmf")
+    # Every new-style law has a pmf, and for a truncated or transformed one it recurses for ever.
+    return bool(
+        median % 1 == 0 and np.isinf(law.pdf(median)) and law.cdf(median) == law.cdf(median + 0.5)
+    )
 
 
 def _classical(law: Any) -> tuple[str, tuple[float, ...]]:
@@ -111,53 +118,6 @@ def _classical(law: Any) -> tuple[str, tuple[float, ...]]:
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, law.args, strict=False)) | law.kwds
     parameters = tuple(given[key] for key in names)
     return ("gamma", (1.0, *parameters)) if family == "exponential" else (family, parameters)
-
-
-def _tabulate(
-    name: str, lower: Callable[..., Any], upper: Callable[..., Any], support: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """Quantiles at `SCORES`, as far into each tail as scipy computes them soundly."""
-    outward = SCORES[len(SCORES) // 2 :]
-    left = _tail(lower, outward, -1, support)
-    right = _tail(upper, outward, +1, support)
-    if min(outward[len(left) - 1], outward[len(right) - 1]) < 4.5:
-        raise InputError(
-            f"Input {name!r} has tails too heavy or too ill-defined for scipy to give their "
-            "quantiles. Truncate the law, or make its logarithm the input."
-        )
-    scores = np.concatenate([-outward[1 : len(left)][::-1], outward[: len(right)]])
-    return scores, np.maximum.accumulate(np.concatenate([left[:0:-1], right]))
-
-
-def _tail(
-    quantile: Callable[..., Any], scores: Floats, sign: int, support: tuple[float, float]
-) -> Floats:
-    """Quantiles from the median outwards, cut before the first that cannot be right."""
-
-    def at(scores: Floats) -> Floats:
-        return np.clip(np.asarray(quantile(scipy.special.ndtr(-scores)), dtype=float), *support)
-
-    try:
-        probe = sign * at(np.array([9.0, 11.0]))
-        values = at(scores if probe[0] < probe[1] < np.inf else scores[scores <= _SHALLOW])
-    except (ValueError, RuntimeError, OverflowError):  # scipy's root finder gave up in the tail
-        values = at(scores[scores <= 6])
-    steps = sign * np.diff(values, prepend=values[0])
-    sound = (np.abs(values) < 1e100) & (steps >= -1e-9 * np.abs(values))
-    return values if sound.all() else values[: np.argmin(sound)]
-
-
-def _has_heavy_tail(scores: Floats, values: Floats, support: tuple[float, float]) -> bool:
-    """Whether quantiles outgrow -log(probability), so that polynomials may not be complete."""
-    for end, reach in zip(support, (scores[0], scores[-1]), strict=True):
-        if np.isinf(end):
-            depths = scipy.special.log_ndtr(-abs(reach)) * np.array([1, 2, 3]) / 3
-            near, middle, far = np.interp(
-                -np.sign(reach) * scipy.special.ndtri_exp(depths), scores, values
-            )
-            if abs(far - middle) > 1.1 * abs(middle - near):
-                return True
-    return False
 
 
 def _discrete(name: str, law: Any, median: float) -> Discrete:

@@ -10,6 +10,8 @@ from hlsframework.components.bases.christoffel import christoffel_points
 from hlsframework.components.bases.families import Family
 from hlsframework.contracts import Inputs
 
+_SPARSEST = 40  # entries of a matrix product that cost about as much as forming one function
+
 
 @attrs.frozen(eq=False)
 class PolynomialSpace:
@@ -32,6 +34,26 @@ class PolynomialSpace:
 
     def evaluate(self, points: Floats) -> Floats:
         return self._products(self._tables(points))
+
+    def combine(self, points: Floats, coefficients: Floats) -> Floats:
+        """``evaluate(points) @ coefficients``, (k, outputs), faster and in flat memory.
+
+        Each function is one of the first inputs times one of the rest. Those halves are far fewer
+        than their products, and a matrix product sums over one of them.
+        """
+        result = np.empty((len(points), coefficients.shape[1]))
+        matrix = self._paired(coefficients)
+        if matrix is None:
+            for rows in row_blocks(len(points), self.size):
+                result[rows] = self.evaluate(points[rows]) @ coefficients
+            return result
+        (first, _), (rest, _) = self._halves
+        cut = len(first.families)
+        for rows in row_blocks(len(points), max(128, sum(matrix.shape)), entries=2**19):
+            inner = matrix @ rest.evaluate(points[rows, cut:]).T
+            inner = inner.reshape(result.shape[1], first.size, -1)
+            result[rows] = np.einsum("oik,ki->ko", inner, first.evaluate(points[rows, :cut]))
+        return result
 
     def derivative(self, points: Floats, axis: int, order: int = 1) -> Floats:
         tables = self._tables(points)
@@ -66,6 +88,28 @@ class PolynomialSpace:
                 if factor.any():
                     block *= stacked[factor]
         return values.T
+
+    def _paired(self, coefficients: Floats) -> Floats | None:
+        """The coefficients by (output and first half, other half), unless that is too sparse."""
+        if len(self.families) == 1:
+            return None
+        (first, rows), (rest, columns) = self._halves
+        shape = (coefficients.shape[1], first.size, rest.size)
+        if np.prod(shape) > _SPARSEST * self.size:
+            return None
+        matrix = np.zeros(shape)
+        matrix[:, rows, columns] = coefficients.T
+        return matrix.reshape(-1, rest.size)
+
+    @cached_property
+    def _halves(self) -> list[tuple["PolynomialSpace", Ints]]:
+        """The spaces of the first inputs and of the rest, and each function's factor in each."""
+        cut = len(self.families) // 2
+        halves = []
+        for inputs in (slice(cut), slice(cut, None)):
+            distinct, place = np.unique(self.indices[:, inputs], axis=0, return_inverse=True)
+            halves.append((PolynomialSpace(self.families[inputs], distinct), place.ravel()))
+        return halves
 
     @cached_property
     def _factors(self) -> Ints:

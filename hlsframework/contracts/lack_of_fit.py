@@ -1,0 +1,61 @@
+"""Telling misfit from noise without replicates: only misfit is smooth."""
+
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints
+from hlsframework.contracts.contexts import DecoderContext
+from hlsframework.contracts.spaces import ProductSpace, evaluate_in_blocks
+
+_MAX_TERMS = 400
+
+
+def misfit_in_next_terms(context: DecoderContext, coefficients: Floats) -> float:
+    """The mean square of the residuals' part along the terms just beyond a `ProductSpace`.
+
+    It is 0 for any other space, and where noise could explain that part.
+    """
+    space, size = context.space, context.space.size
+    if not isinstance(space, ProductSpace) or len(context.points) <= size:
+        return 0.0
+    beyond = _next_terms(space.indices, space.max_indices)
+    if not len(beyond):
+        return 0.0
+    weights = context.weights / context.weights.sum()
+    sums, covariance, ceiling = np.zeros(len(beyond)), np.zeros((len(beyond),) * 2), 0.0
+    larger = space.with_indices(np.vstack([space.indices, beyond]))
+    for rows, values in evaluate_in_blocks(larger, context.points):
+        residuals = context.means[rows] - values[:, :size] @ coefficients
+        parts = values[:, size:] * (weights[rows] * residuals)[:, None]
+        sums += parts.sum(axis=0)
+        covariance += parts.T @ parts
+        ceiling += weights[rows] @ residuals**2
+    return min(_signal(sums, covariance), float(ceiling))
+
+
+def _signal(estimates: Floats, covariance: Floats) -> float:
+    """The squared length of what is estimated, if all together or any alone stand out of noise."""
+    excess = estimates**2 - np.diag(covariance)
+    if excess.sum() > 3 * np.sqrt(2) * np.linalg.norm(covariance):
+        return float(excess.sum())
+    clear = excess > (2 * np.log(len(excess)) + 6) * np.diag(covariance)
+    return float(excess[clear].sum())
+
+
+def _next_terms(indices: Ints, caps: Ints) -> Ints:
+    """The lowest terms up to two degrees beyond `indices`: an even function skips odd ones."""
+    seen = set(map(tuple, indices.tolist()))
+    # The constant leads, in case the index set left it out.
+    found = [constant] if (constant := (0,) * len(caps)) not in seen else []
+    frontier = sorted(seen | {constant}, key=lambda term: (sum(term), term))
+    for _ in range(2):
+        start = len(found)
+        for term in frontier:
+            for axis in np.flatnonzero(np.array(term) < caps).tolist():
+                raised = (*term[:axis], term[axis] + 1, *term[axis + 1 :])
+                if raised not in seen:
+                    seen.add(raised)
+                    found.append(raised)
+            if len(found) >= _MAX_TERMS:
+                return np.array(found[:_MAX_TERMS])
+        frontier = found[start:]
+    return np.array(found, dtype=np.int64).reshape(-1, len(caps))
