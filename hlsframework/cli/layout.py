@@ -24,12 +24,16 @@ _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNOR
 
 @attrs.frozen
 class Layout:
-    """Column `names`, and `rows` of as many cells between `separator`s, found on `lines`."""
+    """Column `names`, and `rows` of as many cells between `separator`s, found on `lines`.
+
+    `delimiter` is what stood between the cells in the file.
+    """
 
     names: tuple[str, ...]
     rows: list[str]
     lines: list[int]
     separator: str
+    delimiter: str
 
 
 def folded(name: str) -> str:
@@ -71,17 +75,19 @@ def _guess(sample: list[str], delimiter: str, wanted: set[str]) -> _Guess:
     live = [n for n, line in enumerate(sample) if not _is_comment(line)]
     numbers = {n: [is_number(cell) for cell in split[n]] for n in live}
     bulk = [n for n in live if any(numbers[n])]
-    bulk = bulk[len(bulk) // 2 :]
-    width = Counter(len(split[n]) for n in bulk).most_common(1)[0][0] if bulk else 0
+    late = bulk[len(bulk) // 2 :]  # these count twice, as early lines may be a preamble
+    width = Counter(len(split[n]) for n in late + bulk).most_common(1)[0][0] if bulk else 0
     bulk = [n for n in bulk if len(split[n]) == width]
+    bulk = bulk[len(bulk) // 2 :]
     numeric = [j for j in range(width) if 2 * sum(numbers[n][j] for n in bulk) >= len(bulk)]
     used = max((len(_trimmed(split[n])) for n in bulk), default=1)
     hits = [len(wanted & {folded(unguarded(cell)) for cell in cells}) for cells in split]
+    named = hits.index(max(hits)) if any(hits) else None
 
     def is_row(n: int) -> bool:
         cells = [split[n][j] for j in numeric if j < len(split[n])]
         good = sum(is_number(cell) or is_missing(cell) for cell in cells)
-        return any(numbers[n]) and 2 * good > len(numeric) and hits[n] < max(1, *hits)
+        return any(numbers[n]) and 2 * good > len(numeric) and n != named
 
     first = next(filter(is_row, live), len(sample)) if bulk else len(sample)
     row_names = first < len(sample) and sample[first].startswith('"')  # as R writes them
@@ -94,10 +100,13 @@ def _guess(sample: list[str], delimiter: str, wanted: set[str]) -> _Guess:
 
     def merit(n: int) -> tuple[int, ...]:
         units = all(map(_UNITS.fullmatch, split[n]))
-        return hits[n], n in numbers, not units, len(split[n]) == width, n if bulk else -n
+        worded = not any(map(is_number, split[n]))
+        return hits[n], n in numbers, not units, len(split[n]) == width, worded, n if bulk else -n
 
     header = max(fitting, key=merit)
     names = split[header]
+    if delimiter == " " and len(aligned := re.split(r"\s{2,}", sample[header].strip())) == width:
+        names = aligned if len(names) > width else names  # names with spaces, in aligned columns
     agrees = not bulk or len(_trimmed(names)) <= width
     score = (1, bool(numeric) and agrees, hits[header], len(numeric), len(names) > 1)
     return _Guess(delimiter, header, header + 1, names, score)
@@ -161,14 +170,14 @@ def _rectangle(guess: _Guess, header: str, records: list[tuple[int, str]], sourc
                 f"{len(names)}: {records[k][1][:60]!r}. Mend or remove the line."
             )
         rows[k] = delimiter.join(cells[: len(names)])
-    return Layout(tuple(map(unguarded, names)), rows, lines, delimiter)
+    return Layout(tuple(map(unguarded, names)), rows, lines, delimiter, guess.delimiter)
 
 
 def _is_annotation(cells: list[str], width: int, *, above: bool) -> bool:
     """Whether a line at one end of the rows holds units, a total or a note, and so no run."""
     filled = [cell for cell in cells if not is_missing(cell)]
     if above:
-        return width > 1 and bool(filled) and not any(map(is_number, cells))
+        return width > 1 and bool(filled or "-" in cells) and not any(map(is_number, cells))
     is_note = width > 1 and len(filled) == 1 and not is_number(filled[0])
     return is_note or bool(filled and _SUMMARY.fullmatch(filled[0]))
 

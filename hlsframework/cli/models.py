@@ -16,7 +16,7 @@ from hlsframework.cli.roles import law_points, other_columns
 from hlsframework.cli.study_file import read_study
 from hlsframework.cli.tables import Table, read_table, write_table
 from hlsframework.contracts import registry
-from hlsframework.engine.columns import RowError, counted
+from hlsframework.engine.columns import RowError, counted, range_law
 from hlsframework.engine.fit_data import fit_data
 from hlsframework.inputs.law import as_inputs
 from hlsframework.surrogate import Surrogate, load
@@ -83,7 +83,9 @@ def fit(
     if law:
         x = law_points(table, law)
     elif names:
-        x = dict(zip(_spelt(table, names), table.matrix(names).T, strict=True))
+        x = table.matrix(names)
+        if (complete := np.isfinite(np.hstack([x, values])).all(axis=1)).any():
+            options["inputs"] = range_law(_spelt(table, names), x[complete])
     else:
         x = other_columns(table, [*measured, *ignore], mend="Name the inputs with --input.")
         click.echo(f"Inputs: {', '.join(x)}", err=True)

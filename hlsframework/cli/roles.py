@@ -16,7 +16,9 @@ from hlsframework.inputs.marginals import is_constant
 def law_points(table: Table, law: Inputs) -> Floats:
     """The table's points, with columns in the law's order. A constant input needs no column."""
     pairs = list(zip(law.names, law.marginals, strict=True))
-    read = [j for j, (name, marginal) in enumerate(pairs) if name in table or not is_constant(marginal)]
+    read = [
+        j for j, (name, marginal) in enumerate(pairs) if name in table or not is_constant(marginal)
+    ]
     points = np.tile([marginal.support[0] for marginal in law.marginals], (len(table), 1))
     points[:, read] = table.matrix([law.names[j] for j in read])
     return points
@@ -36,7 +38,7 @@ def other_columns(table: Table, taken: Sequence[str], *, mend: str) -> dict[str,
             _left_out(f"Column {name!r}", f"it seems to number the rows. {mend}")
         elif not name:
             _left_out("A column", "it has no name.")
-        elif name not in names:
+        elif name not in names and any(table.text(name)):
             _left_out(f"Column {name!r}", "it holds no numbers.")
     if labels == names:
         found = ", ".join(map(repr, table.names))

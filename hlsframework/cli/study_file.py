@@ -25,6 +25,7 @@ _ELSEWHERE = {
 _FUNCTION_OPTIONS = ("fn", "g", "functions")
 _FOLDER_OPTION = "folder"
 _SLIPS = {
+    "^```": "Remove the lines of backticks.",
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r'"[^"]*\\': "Write a path with / or between single quotes.",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas.",
@@ -35,7 +36,9 @@ _SLIPS = {
 }
 
 
-def read_study(path: str | os.PathLike[str], *, only: Collection[str] | None = None) -> dict[str, Any]:
+def read_study(
+    path: str | os.PathLike[str], *, only: Collection[str] | None = None
+) -> dict[str, Any]:
     """The keyword arguments for `fit` that a study file gives.
 
     It must give ``inputs`` and ``budget``, unless `only` some keys are wanted. Reading it imports
@@ -104,13 +107,16 @@ def _component(kind: str, given: Any, folder: Path, names: tuple[str, ...]) -> A
             f"The {kind} has no name. Add name = one of {', '.join(registry.entries(kind))}."
         )
     parameters = inspect.signature(registry.factory(kind, given["name"])).parameters
+    is_open = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     options = dict(given)
     for key, value in given.items():
         if key in parameters:
             takes_function = key in _FUNCTION_OPTIONS or "Callable" in str(parameters[key])
             options[key] = _option(key, value, folder, names, takes_function)
-        elif key in _KEYS:
+        elif key in _KEYS and not is_open:
             raise InputError(f"{key} stands under [{kind}]. Move it above the first [table].")
+        elif key != "name" and not is_open:
+            check_keys({key: value}, list(parameters), f"The {kind} {given['name']!r}")
     if _FOLDER_OPTION in parameters:
         options[_FOLDER_OPTION] = str(folder / str(given.get(_FOLDER_OPTION, "")))
     return options

@@ -129,6 +129,8 @@ class Table:
         if row is None or ("." in cells[row] and "," not in elsewhere):
             return "."
         where = f"{self._place(column, row)}: {cells[row]!r}"
+        if not elsewhere and self._layout.delimiter == ";":
+            return ","  # which is why a spreadsheet writes semicolons
         if len(elsewhere) != 1:
             raise InputError(
                 f"{where} may have a decimal mark or a thousands separator. Save the numbers "
@@ -136,8 +138,11 @@ class Table:
             )
         mark = elsewhere.pop()
         if mark not in cells[row]:
-            message = f"{where} was read as {numerals.parse(cells[row], mark):g}, as the other "
-            warnings.warn(f"{message}columns' decimal mark is {mark!r}.", HLSWarning, stacklevel=2)
+            message = (
+                f"{where} was read as {numerals.parse(cells[row], mark):g}, as the other columns' "
+                f"decimal mark is {mark!r}."
+            )
+            warnings.warn(message, HLSWarning, stacklevel=2)
         return mark
 
     def _not_a_number(self, column: int, row: int, cell: str, mark: str) -> InputError:

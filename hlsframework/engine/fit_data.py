@@ -17,6 +17,8 @@ from hlsframework.engine.setup import MAX_BUDGET, make_setup
 from hlsframework.engine.threads import one_thread
 from hlsframework.surrogate.model import Surrogate
 
+_FEW_RUNS = 30
+
 
 def fit_data(
     x: Any,
@@ -75,6 +77,11 @@ def fit_data(
         doubts += _labels(names, points)
 
     data, known = observe(rows if usable.all() else rows[usable])
+    if known is None and len(data.points) == good < _FEW_RUNS:
+        doubts.append(
+            f"With {good} runs and no replicates, noise cannot be told from trend, and the error "
+            "bars may be far too narrow. Add runs, or give noise_std."
+        )
     with one_thread():
         setup = make_setup(
             law or columns.range_law(names, data.points),
