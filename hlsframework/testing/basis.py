@@ -112,7 +112,7 @@ def is_restored_from_its_state(subject: Subject, case: Case) -> None:
         name in registry.entries("basis"), f"state()['basis'] is {name!r}, which is not registered"
     )
     factory: Any = registry.factory("basis", name)
-    field = getattr(subject.component, "functions", None) or context.oracle
+    field = context.oracle if subject.field is None else subject.field
     restored = factory.restore(RestoreContext(state=state, inputs=context.inputs, field=field))
     points = _probes(context.inputs)
     expected = space.evaluate(points)
@@ -155,17 +155,16 @@ def _selection(space: Space) -> Any:
 
 def _gram(space: Space, inputs: Inputs, rng: np.random.Generator) -> tuple[Floats, Any]:
     """The Gram matrix under the law, and a bound on the error with which it was integrated."""
-    if not inputs.independent:
-        points = inputs.sample(_NODES, rng)
-        return _sampled_gram(space.evaluate(points)[:, _selection(space)], np.ones(_NODES))
-    rules = [marginal.quadrature() for marginal in inputs.marginals]
     varying = [marginal for marginal in inputs.marginals if not is_constant(marginal)]
+    if not inputs.independent:
+        points, weights = inputs.quadrature(_NODES, rng)
+        return _sampled_gram(space.evaluate(points)[:, _selection(space)], weights * len(weights))
+    rules = [marginal.quadrature() for marginal in inputs.marginals]
     if len(varying) > 1:
         points, weights = _tempered(rules, rng)
         return _sampled_gram(space.evaluate(points)[:, _selection(space)], weights)
-    points, weights = np.column_stack(np.broadcast_arrays(*[x for x, _ in rules])), 1.0
-    for _, factor in rules:
-        weights = weights * factor
+    nodes, masses = zip(*rules, strict=True)
+    points, weights = np.column_stack(np.broadcast_arrays(*nodes)), max(masses, key=len)
     rows = space.evaluate(points)[:, _selection(space)] * np.sqrt(weights)[:, None]
     even, odd = rows[::2].T @ rows[::2], rows[1::2].T @ rows[1::2]
     exact = all(isinstance(marginal, Discrete) for marginal in varying)

@@ -10,8 +10,7 @@ import cloudpickle
 import numpy as np
 from hypothesis import strategies as st
 
-from hlsframework._errors import PluginError
-from hlsframework.testing.runner import Breach, Case, Promise, Subject, require, waived
+from hlsframework.testing.runner import Case, Promise, Subject, require, waived
 
 
 def common_promises(
@@ -34,17 +33,11 @@ def common_promises(
 
     def leaves_its_arguments_alone(subject: Subject, case: Case) -> None:
         """The arrays that a component is given are not changed."""
-        given = context(subject, case)
+        given = copy.deepcopy(context(subject, case))  # or a fault would spoil later examples
         before = copy.deepcopy(_arrays(given))
-        given = attrs.evolve(given, **copy.deepcopy(before))  # or a fault would spoil the case
-        try:
-            call(subject.component, given)
-        except PluginError as error:
-            if "read-only" in str(error):
-                raise Breach("it wrote to a read-only array; work on a copy") from error
-            raise
-        for name, array in before.items():
-            require(np.array_equal(getattr(given, name), array), f"it changed {name!r}")
+        call(subject.component, given)
+        for name, array in _arrays(given).items():
+            require(array.tobytes() == before[name].tobytes(), f"it changed {name}; work on a copy")
 
     def survives_pickling(subject: Subject, case: Case) -> None:
         """A pickled copy, such as a worker process gets, behaves as the original does."""
@@ -63,12 +56,17 @@ def pickled(value: Any) -> Any:
     return pickle.loads(cloudpickle.dumps(value))
 
 
-def _arrays(context: Any) -> dict[str, Any]:
-    return {
-        name: value
-        for name, value in attrs.asdict(context, recurse=False).items()
-        if isinstance(value, np.ndarray) and not name.startswith("_")
-    }
+def _arrays(value: Any, path: str = "context") -> dict[str, Any]:
+    """Every array in the public fields of `value`, at any depth, by its path."""
+    if isinstance(value, np.ndarray):
+        return {path: value}
+    parts = {}
+    if isinstance(value, tuple):
+        parts = {f"{path}[{number}]": part for number, part in enumerate(value)}
+    elif attrs.has(type(value)):
+        fields = attrs.asdict(value, recurse=False)
+        parts = {f"{path}.{name}": part for name, part in fields.items() if name[0] != "_"}
+    return {key: array for at, part in parts.items() for key, array in _arrays(part, at).items()}
 
 
 def _same(first: list[Any], second: list[Any]) -> bool:

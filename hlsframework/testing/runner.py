@@ -58,6 +58,7 @@ class Subject:
     inputs: Any
     basis: Any
     oracle: Any
+    field: Any
     feasible: Callable[..., Any] | None
 
 

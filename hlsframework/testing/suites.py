@@ -27,6 +27,7 @@ def checks(
     inputs: Any = None,
     basis: Any = None,
     oracle: Any = None,
+    field: Any = None,
     feasible: Callable[[ProjectorContext], bool] | None = None,
     max_examples: int | None = None,
 ) -> list[Check]:
@@ -43,6 +44,8 @@ def checks(
         component's ``example_inputs``. An oracle gets x1 and x2, uniform on (0, 1).
     oracle : name, mapping or instance, optional
         For a basis that is built from the simulator. By default it is a smooth random field.
+    field : optional
+        For a basis that is restored with `load`'s argument of this name. By default, the oracle.
     feasible : callable, optional
         For a projector: whether the ``coefficients`` of a context meet its constraint.
     max_examples : int, optional
@@ -60,6 +63,7 @@ def checks(
         inputs=inputs,
         basis=basis,
         oracle=None if oracle is None else resolve("oracle", oracle),
+        field=field,
         feasible=feasible,
     )
     if max_examples is not None:

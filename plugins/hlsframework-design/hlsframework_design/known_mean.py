@@ -44,10 +44,10 @@ def _function_means(context: ProjectorContext) -> NDArray[np.float64]:
     space = context.space
     if isinstance(space, ProductSpace):
         return (space.indices.sum(axis=1) == 0).astype(float)
-    points = context.inputs.sample(2**15, context.rng)
+    points, weights = context.inputs.quadrature(2**15, context.rng)
     means, gram = np.zeros(space.size), np.zeros((space.size, space.size))
-    for _, values in evaluate_in_blocks(space, points):
-        means += values.sum(axis=0) / len(points)
-        gram += values.T @ values / len(points)
+    for rows, values in evaluate_in_blocks(space, points):
+        means += weights[rows] @ values
+        gram += values.T * weights[rows] @ values
     # In an orthonormal space the means are the coefficients of 1, which regression finds exactly.
     return np.linalg.lstsq(gram, means)[0]
