@@ -6,6 +6,7 @@ import scipy
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.components.allocators.neyman import neyman_shares
+from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import AllocatorContext, Fit, apportion
 from hlsframework.contracts.rounding import fill_to_level
 
@@ -54,7 +55,8 @@ class _ExpectedError:
             std = np.full(space.size, 1e3)
         else:  # widened, as further runs will bring out terms that the prior now doubts
             std = np.sqrt(3 * fit.prior_variance / scale)
-        misfit = fit.misfit / scale / context.weights
+        typical = variance * (len(variance) / (context.spent.sum() + context.budget))
+        misfit = (fit.misfit / context.weights + tail_variance(typical, context.weights)) / scale
         return cls(space.evaluate(context.points) * std, std, variance / scale + 1e-10, misfit)
 
     def gains(self, counts: Floats) -> Floats:

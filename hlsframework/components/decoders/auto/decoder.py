@@ -4,14 +4,17 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, whole_number
-from hlsframework.components.decoders.auto import search
 from hlsframework.components.decoders.auto.features import (
     graded_features,
     graded_prior,
     scaled_prior,
 )
 from hlsframework.components.decoders.auto.prior import Prior
+from hlsframework.components.decoders.auto.result import Result
+from hlsframework.components.decoders.auto.search import search
+from hlsframework.components.decoders.auto.step import Data, first_guess
 from hlsframework.components.decoders.auto.terms import Terms
+from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import (
     DecoderContext,
     FieldSpace,
@@ -20,9 +23,6 @@ from hlsframework.contracts import (
     ProductSpace,
     evaluate_in_blocks,
 )
-
-_MAX_STEPS = 20
-_SEARCH_ROWS = 8000
 
 
 @attrs.frozen(kw_only=True)
@@ -46,15 +46,15 @@ class AutoDecoder:
         for rows, values in blocks:
             means[rows] -= values @ centre
         scale = _scale(context, means, noise)
-        rounding = (np.finfo(float).eps * context.means / scale) ** 2
-        data = search.Data(
-            context.points, means / scale, noise / scale**2 + rounding, 1 / context.weights
-        )
+        rounding = (np.finfo(float).eps * context.means) ** 2
+        noise = noise + rounding + tail_variance(noise, context.weights)
+        data = Data(context.points, means / scale, noise / scale**2, 1 / context.weights)
         terms, prior = _with_prior(context, terms, scale)
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
         max_terms = self.max_terms + fixed * context.space.size
-        solution = _settle(data, search.first_guess(data, terms, prior, max_terms), max_terms)
-        return _fit(context, data, solution, centre, scale, max_terms)
+        solution, widening = search(data, first_guess(terms, prior, max_terms), max_terms)
+        result = Result(data, solution, widening, centre, scale)
+        return result.within(context.space) if fixed else result.adapted(max_terms)
 
 
 def _cross_weighted(context: DecoderContext) -> tuple[Floats, Floats]:
@@ -100,86 +100,3 @@ def _with_prior(context: DecoderContext, terms: Terms, scale: float) -> tuple[Te
     else:  # all that is known is that people tend to list the important functions first
         prior, features = scaled_prior(-np.log1p(np.arange(space.size)), trust=0.25)
     return attrs.evolve(terms, features=features), prior
-
-
-def _settle(data: search.Data, guess: search.Guess, max_terms: int) -> search.Solution:
-    """Iterate until the expected error is steady. Many points are taken in by stages."""
-    count = len(data.means)
-    order = np.random.default_rng(0).permutation(count)
-    rows = count if count < 2 * _SEARCH_ROWS else _SEARCH_ROWS
-    part = data if rows == count else data[order[:rows]]
-    solution, calm = search.solve(part, guess), 0
-    for _ in range(_MAX_STEPS):
-        room = int(np.clip(2 * len(solution.active), 300, 1200))
-        before = solution
-        solution = search.solve(part, search.next_guess(before, max_terms=max_terms, room=room))
-        calm = calm + 1 if _change(before, solution) < 0.03 else 0
-        if calm == 2:
-            break
-    while rows < count:
-        rows = min(count, 4 * rows)
-        part = data if rows == count else data[order[:rows]]
-        for _ in range(2):
-            solution = search.solve(
-                part, search.next_guess(solution, max_terms=max_terms, room=300)
-            )
-    return solution
-
-
-def _change(before: search.Solution, after: search.Solution) -> float:
-    """How far the fitted values moved, relative to their expected error."""
-    moved = (after.residuals - before.residuals) ** 2
-    return float(
-        max(np.median(moved) * 2 / after.error, abs(np.log(after.error / before.error)) / 3)
-    )
-
-
-def _fit(
-    context: DecoderContext,
-    data: search.Data,
-    solution: search.Solution,
-    centre: Floats,
-    scale: float,
-    max_terms: int,
-) -> Fit:
-    guess, active, space = solution.guess, solution.active, context.space
-    pool = guess.terms.space
-    adaptive = isinstance(space, ProductSpace) and space.adaptive
-    if isinstance(pool, ProductSpace) and adaptive:
-        chosen = np.flatnonzero((guess.variance > 0) | (pool.indices.sum(axis=1) <= 1))
-        space = pool.with_indices(pool.indices[chosen])
-    else:
-        chosen = np.arange(space.size)
-    mean = np.zeros(pool.size)
-    mean[active] = solution.posterior.mean
-    root = np.zeros((len(active), pool.size))
-    root[:, active] = solution.posterior.root
-    extra = np.where(guess.variance > 0, solution.shrinkage.doubt, solution.left_out)
-    extra[guess.terms.free] = 0
-    covariance = root[:, chosen].T @ root[:, chosen] + np.diag(extra[chosen])
-    squares = (mean + np.pad(centre, (0, pool.size - len(centre))) / scale) ** 2
-    outside = np.delete(squares + np.sum(root**2, axis=0) + extra, chosen).sum()
-    # The noise is itself an estimate: only what is clearly beyond it counts as misfit.
-    doubted = attrs.evolve(data, noise=1.2 * data.noise)
-    beyond = search.likeliest_misfit(
-        doubted, solution.residuals, solution.left, guess.misfit, caution=2.0
-    )
-    misfit = max(outside, beyond) if adaptive else outside + beyond
-    precision = 1 / (data.noise + guess.misfit * data.spread)
-    variance = np.where(guess.variance > 0, guess.variance, solution.left_out)[chosen]
-    posterior = np.sum(root[:, chosen] ** 2, axis=0)
-    grows = adaptive and len(active) < max_terms
-    total = np.trace(covariance) + misfit
-    determined = np.sum(posterior * (1 - posterior / np.maximum(variance, 1e-300)))
-    from_misfit = np.average(beyond * data.spread * precision, weights=1 - solution.left + 1e-12)
-    return Fit(
-        scale * mean[chosen] + np.pad(centre, (0, pool.size - len(centre)))[chosen],
-        covariance=scale**2 * covariance,
-        misfit=scale**2 * misfit,
-        unresolved=scale**2 * misfit * grows,
-        aliasing=0.0 if grows else scale**2 * determined * min(1.0, float(from_misfit)),
-        rate=float(np.clip(determined / (total if grows else np.trace(covariance)) + 0.1, 0.4, 1)),
-        prior_variance=scale**2 * variance,
-        weights=precision / scale**2,
-        space=space,
-    )

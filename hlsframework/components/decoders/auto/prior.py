@@ -9,12 +9,11 @@ from typing import Any
 
 import attrs
 import numpy as np
-import scipy
 
 from hlsframework._arrays import Floats
 
 FACTORS = np.array([1e-4, 0.1, 1.0, 10.0, 1e3])
-_PSEUDO_COUNTS = np.array([1.0, 2.0, 6.0, 1.0, 0.02])
+_PSEUDO_COUNTS = np.array([4.0, 6.0, 20.0, 3.0, 0.05])
 _MAX_COUPLED = 300
 
 

@@ -54,17 +54,16 @@ class Terms:
             return self.space.with_indices(self.space.indices[which]).evaluate(points)
         return self.space.evaluate(points)[:, which]
 
-    def grown(
-        self, active: Bools, strength: Floats, prior: Prior, room: int
-    ) -> tuple["Terms", Ints]:
+    def grown(self, strength: Floats, prior: Prior, room: int) -> tuple["Terms", Ints]:
         """The pool for the next step, and which present terms make up its beginning.
 
-        It holds the kept and `active` terms, and the `room` likeliest neighbours of strong ones.
+        It holds the kept terms, those of positive `strength` (prior over sampling variance), and
+        the `room` likeliest neighbours of the strong ones.
         """
         space = self.space
         if not isinstance(space, ProductSpace):
             return self, np.arange(space.size)
-        stay = np.flatnonzero(active | (np.arange(space.size) < self.kept))
+        stay = np.flatnonzero((strength > 0) | (np.arange(space.size) < self.kept))
         strongest = np.argsort(-strength, kind="stable")[: 10_000 // space.indices.shape[1]]
         parents = space.indices[strongest[strength[strongest] > 0.3]]
         nearby = _not_in(_neighbours(parents, space.max_indices), space.indices[stay])

@@ -1,0 +1,108 @@
+"""From the search's last solution to a `Fit` in the user's units, with its error account."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints
+from hlsframework.components.decoders.auto.search import WIDENINGS
+from hlsframework.components.decoders.auto.step import Data, Solution, likeliest_misfit
+from hlsframework.contracts import Fit, ProductSpace, Space
+
+
+@attrs.frozen(eq=False)
+class Result:
+    """A `solution` for `data`, which are the means less the prior mean `centre`, over `scale`."""
+
+    data: Data
+    solution: Solution
+    widening: int
+    centre: Floats
+    scale: float
+
+    def within(self, space: Space) -> Fit:
+        """The fit projected on `space`, whose terms stand first in the pool."""
+        chosen = np.arange(space.size)
+        fit = self._fit(space, chosen, self._outside(chosen) + self._beyond_pool)
+        # The share of the fitted means' variance that is misfit, and so is no noise to average.
+        share = self._beyond_pool * self.data.spread * self._precision
+        aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.left)))
+        variance = self.scale**2 * self._sampling_variance(chosen)
+        rate = _rate(variance, np.trace(np.asarray(fit.covariance)))
+        return attrs.evolve(fit, aliasing=aliased * variance, rate=rate)
+
+    def adapted(self, max_terms: int) -> Fit:
+        """The fit on the terms that the search kept, and the linear ones for projectors' sake."""
+        guess = self.solution.guess
+        pool = guess.terms.space
+        assert isinstance(pool, ProductSpace)
+        chosen = np.flatnonzero((guess.variance > 0) | (pool.indices.sum(axis=1) <= 1))
+        # A prior that had to be widened does not suit the function, so part of the error lies
+        # where the posterior does not expect it. That part is spread evenly.
+        unplaced = 0.08 * WIDENINGS.index(self.widening) * self.solution.error
+        misfit = max(self._outside(chosen), self._beyond_pool, unplaced)
+        fit = self._fit(pool.with_indices(pool.indices[chosen]), chosen, misfit)
+        stuck = self._beyond_pool if len(self.solution.active) >= max_terms else 0.0
+        rate = _rate(self._sampling_variance(chosen), self.solution.error + misfit - stuck)
+        return attrs.evolve(fit, unresolved=self.scale**2 * (misfit - stuck), rate=rate)
+
+    def _fit(self, space: Space, chosen: Ints, misfit: float) -> Fit:
+        root = self._root[:, chosen]
+        return Fit(
+            self._coefficients[chosen],
+            covariance=self.scale**2 * (root.T @ root + np.diag(self._doubt[chosen])),
+            misfit=self.scale**2 * misfit,
+            prior_variance=self.scale**2 * self._prior_variance[chosen],
+            weights=self._precision / self.scale**2,
+            space=space,
+        )
+
+    def _outside(self, chosen: Ints) -> float:
+        """The expected sum of squares of the pool's other terms."""
+        squares = (self._coefficients / self.scale) ** 2 + np.sum(self._root**2, axis=0)
+        return float(np.delete(squares + self._doubt, chosen).sum())
+
+    def _sampling_variance(self, chosen: Ints) -> float:
+        """The part of the chosen terms' error that comes from the data, not from shrinking."""
+        variance = np.sum(self._root[:, chosen] ** 2, axis=0)
+        return float(variance @ np.maximum(1 - variance / self._prior_variance[chosen], 0))
+
+    @cached_property
+    def _beyond_pool(self) -> float:
+        """The misfit in the residuals. The noise is only an estimate, so it must show clearly."""
+        doubted = attrs.evolve(self.data, noise=1.2 * self.data.noise)
+        last = self.solution
+        return likeliest_misfit(doubted, last.residuals, last.left, last.guess.misfit, caution=2)
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        coefficients = np.pad(self.centre, (0, len(self._doubt) - len(self.centre)))
+        coefficients[self.solution.active] += self.scale * self.solution.posterior.mean
+        return coefficients
+
+    @cached_property
+    def _root(self) -> Floats:
+        root = np.zeros((len(self.solution.active), len(self._doubt)))
+        root[:, self.solution.active] = self.solution.posterior.root
+        return root
+
+    @cached_property
+    def _doubt(self) -> Floats:
+        """Each term's posterior variance beyond that of the Gaussian fit."""
+        guess = self.solution.guess
+        doubt = np.where(guess.variance > 0, self.solution.shrinkage.doubt, self.solution.left_out)
+        return np.where(guess.terms.free, 0, doubt)
+
+    @cached_property
+    def _prior_variance(self) -> Floats:
+        return np.maximum(self.solution.guess.variance + self.solution.left_out, 1e-60)
+
+    @cached_property
+    def _precision(self) -> Floats:
+        return 1 / (self.data.noise + self.solution.guess.misfit * self.data.spread)
+
+
+def _rate(sampling_variance: float, error: float) -> float:
+    """For a Bayesian fit, their ratio is the slope of log error against log runs."""
+    return float(np.clip(sampling_variance / max(error, 1e-300), 0.4, 1))
