@@ -21,7 +21,7 @@ from hlsframework.execution.store import RunStore
 class Columns:
     """The headers of a table of runs. Ours gain a prefix if an input has their name."""
 
-    inputs: tuple[str, ...] = attrs.field(converter=tuple)
+    inputs: Sequence[str]
 
     def own(self, name: str) -> str:
         taken = any(folded(name) == folded(each) for each in self.inputs)
@@ -82,7 +82,7 @@ def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
         for plan in (tally.plan for tally in ledger.tallies):
             for ids, values, reasons in store.results(plan.start, plan.stop):
                 asked = asked_rows(stored_batch(settings, plan, ids))
-                good = np.isfinite(values).all(axis=1).tolist()
+                good = np.atleast_1d(np.isfinite(values).all(axis=1)).tolist()
                 for row, result, ok in zip(asked, values.tolist(), good, strict=True):
                     failed = [*[np.nan] * width, reasons.get(row[0], NOT_FINITE)]
                     yield [*row, *result, ""] if ok else [*row, *failed]

@@ -1,6 +1,7 @@
 """``hls run``, ``ask``, ``tell``, ``status`` and ``runs``."""
 
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 import click
 
-from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
 from hlsframework.cli.tables import Table, read_table, write_table
@@ -18,7 +19,6 @@ from hlsframework.engine.journal import Journal, StoreJournal, replay
 from hlsframework.engine.study import Study
 from hlsframework.execution.store import RunStore
 from hlsframework.surrogate import Surrogate
-from hlsframework.surrogate.html import report_page
 
 _STORE, _MODEL, _PAGE = "runs.sqlite", "model.hls", "report.html"
 _study_argument = click.argument("study", type=click.Path(dir_okay=False, path_type=Path))
@@ -54,7 +54,7 @@ def run(
         )
     if n_jobs is not None or scheduler:  # the file's n_jobs is for one machine
         arguments["n_jobs"] = 1 if n_jobs is None else n_jobs
-    with _notes_shown(), _cluster(scheduler) as executor:
+    with _notes_shown(), _warnings_left_to_report(), _cluster(scheduler) as executor:
         model = fit(**arguments, executor=executor, store=folder / _STORE, progress=progress)
     _publish(model, folder)
 
@@ -105,7 +105,8 @@ def tell(study: Path, results: Sequence[str], folder: Path | None, targets: Sequ
             click.echo(opened.tell_table(table, targets), err=True)
         done = opened.done
     if done:
-        _publish(opened.surrogate(), folder)
+        with _warnings_left_to_report():
+            _publish(opened.surrogate(), folder)
     else:
         click.echo("Runs are waiting: `hls ask` lists them.", err=True)
 
@@ -155,6 +156,8 @@ def runs(store: Path, output: str | None) -> None:
 class _SharedStudy(Study):
     """Waits its turn at the store, as many jobs may end and tell their results at once."""
 
+    _outputs: list[str]
+
     @classmethod
     def of(cls, study: Path, folder: Path) -> "_SharedStudy":
         arguments = read_study(study)
@@ -183,7 +186,7 @@ class _SharedStudy(Study):
 
     def _open_journal(self, store: Any) -> Journal:
         opened = RunStore.writer(store, patience=60)
-        self._outputs: list[str] = opened.settings().get("outputs", [])
+        self._outputs = opened.settings().get("outputs", [])
         return StoreJournal(opened)
 
 
@@ -228,6 +231,10 @@ def _notes_shown() -> Iterator[None]:
         raise
 
 
+def _warnings_left_to_report() -> Any:
+    return warnings.catch_warnings(action="ignore", category=HLSWarning)
+
+
 def _publish(model: Surrogate, folder: Path) -> None:
     click.echo(str(model.report))
     _save(model, folder)
@@ -235,7 +242,7 @@ def _publish(model: Surrogate, folder: Path) -> None:
 
 def _save(model: Surrogate, folder: Path) -> None:
     model.save(folder / _MODEL)
-    (folder / _PAGE).write_text(report_page(model), encoding="utf-8")
+    (folder / _PAGE).write_text(model.to_html(), encoding="utf-8")
     click.echo(f"Wrote {_MODEL} and {_PAGE} in {folder}.", err=True)
 
 

@@ -30,7 +30,7 @@ def replay(store: RunStore) -> Ledger:
     """Plans are read, never worked out again, so any later release can go on from them."""
     ledger = Ledger()
     for fields in store.rounds():
-        plan = Round(**fields | {"rmse": tuple(fields["rmse"])})
+        plan = Round(rmse=tuple(fields.pop("rmse")), **fields)
         if ledger.waiting or plan.start != ledger.planned:
             raise InputError(
                 f"The store {store.name} is damaged: runs before {plan.start} are gone."

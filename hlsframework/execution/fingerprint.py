@@ -113,7 +113,7 @@ def _plain(value: Any) -> Any:
 
 
 def _code(value: Any) -> bytes:
-    """The text of a function and the numbers that it holds, or the content of small files."""
+    """The text of a function and the floats that it holds, or the content of small files."""
     if isinstance(value, list | tuple):
         return b"".join(map(_code, value))
     if isinstance(value, functools.partial):
@@ -121,9 +121,16 @@ def _code(value: Any) -> bytes:
     with suppress(OSError, TypeError, ValueError):
         if isinstance(value, Path) and value.is_absolute():
             return value.read_bytes() if value.stat().st_size <= _LARGEST_FILE else b""
-        if inspect.isfunction(function := inspect.unwrap(value)):
+        function, holder = inspect.unwrap(value), None
+        if inspect.ismethod(function):
+            function, holder = function.__func__, function.__self__
+        elif callable(function) and not inspect.isfunction(function):
+            function, holder = type(function).__call__, function
+        if inspect.isfunction(function):
             cells = [cell.cell_contents for cell in function.__closure__ or ()]
-            held = [*cells, *(function.__defaults__ or ())]
+            constants = map(function.__globals__.get, function.__code__.co_names)
+            fields = getattr(holder, "__dict__", {}).values()
+            held = [*cells, *constants, *fields, *(function.__defaults__ or ())]
             numbers = [each for each in held if isinstance(each, float)]
             return f"{_text(function)}{numbers}".encode()
     return b""

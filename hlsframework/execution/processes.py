@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -10,6 +11,7 @@ owner: ContextVar[str] = ContextVar("owner", default="")
 """Names the runner that this thread works for, as an executor's threads may serve several."""
 
 _running: dict[int, str] = {}
+_stopped: deque[str] = deque(maxlen=100)
 
 
 @contextmanager
@@ -17,6 +19,8 @@ def tracked(pid: int) -> Iterator[None]:
     """While it lasts, `kill_owned` can end process `pid` from another thread."""
     _running[pid] = owner.get()
     try:
+        if _running[pid] in _stopped:  # it was starting while the others were ended
+            kill_tree(pid)
         yield
     finally:
         del _running[pid]
@@ -24,6 +28,7 @@ def tracked(pid: int) -> Iterator[None]:
 
 def kill_owned(name: str) -> None:
     """End every tracked process that was started here for the runner `name`."""
+    _stopped.append(name)
     for pid, each in _running.copy().items():
         if each == name:
             kill_tree(pid)
@@ -42,17 +47,18 @@ def kill_tree(pid: int) -> None:
             process = psutil.Process(root)
             family |= {process, *process.children(recursive=True)}
     # Oldest first, so that a script cannot start its next step when its present one dies.
-    for process in sorted(family, key=lambda each: (each.pid == os.getpid(), each.create_time())):
-        if process.pid == os.getpid():
-            os._exit(1)
-        with suppress(psutil.Error):
-            process.kill()
-        kill_group(process.pid, unless=os.getpid())
+    for process in sorted(family, key=lambda each: each.create_time()):
+        if process.pid != os.getpid():
+            with suppress(psutil.Error):
+                process.kill()
+            kill_group(process.pid)
+    if pid == os.getpid():
+        os._exit(1)
 
 
-def kill_group(leader: int, *, unless: int = 0) -> None:
+def kill_group(leader: int) -> None:
     """End what is left of the process group that `leader` led, if it led one."""
-    if hasattr(os, "killpg") and leader != unless:
+    if hasattr(os, "killpg"):
         with suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from numbers import Integral
 from typing import Any, Protocol
 
@@ -9,6 +10,8 @@ from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Oracle
 from hlsframework.execution.calls import Result, call, time_limit
 from hlsframework.execution.shipping import pack
+
+_GRACE_SECONDS = 2
 
 
 class Runner(Protocol):
@@ -64,6 +67,7 @@ class ProcessRunner:
     def __init__(self, oracle: Oracle, size: int) -> None:
         self._parcel = pack(oracle)
         self._timeout = time_limit(oracle)
+        self._external = getattr(oracle, "external", False)
         self._size = size
         self._workers: list[Any] = []
         self.copies_generator = self._parcel.has_generator and size > 1
@@ -77,8 +81,15 @@ class ProcessRunner:
             yield from self._finished()
 
     def close(self) -> None:
-        while self._workers:
-            self._workers.pop().kill()
+        # An external oracle answers an interruption by ending its program and removing its folder.
+        leaving = [worker.dismiss(interrupt=self._external) for worker in self._workers]
+        deadline = time.monotonic() + _GRACE_SECONDS
+        try:
+            for worker in compress(self._workers, leaving):
+                worker.kill(grace=max(0, deadline - time.monotonic()))
+        finally:
+            while self._workers:
+                self._workers.pop().kill()
 
     def _busy(self) -> list[Any]:
         return [worker for worker in self._workers if worker.alive and worker.batch is not None]

@@ -17,6 +17,7 @@ from hlsframework.contracts import Batch
 from hlsframework.execution.calls import Result, call, lost
 from hlsframework.execution.processes import exit_described, kill_tree
 from hlsframework.execution.shipping import unpack
+from hlsframework.execution.signals import orderly_termination
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 
@@ -77,17 +78,25 @@ class Worker:
         self.batch, self.deadline = None, math.inf
         return message
 
-    def kill(self) -> None:
-        """End the worker and everything that it started."""
+    def dismiss(self, *, interrupt: bool) -> bool:
+        """Ask the worker to tidy up and leave, if it is idle or may be interrupted."""
+        if self.alive and self.batch is None:
+            self.connection.close()
+        elif self.alive and interrupt:
+            self._process.terminate()
+        return self.alive and (self.batch is None or interrupt)
+
+    def kill(self, *, grace: float = 0) -> None:
+        """End the worker and everything that it started, after at most `grace` seconds."""
         if self.alive:
+            self._process.join(grace)
             kill_tree(self.pid)
             self._process.join()
             self.connection.close()
             self.alive = False
 
     def _died(self, batch: Batch) -> Result:
-        self._process.join(1)
-        self.kill()
+        self.kill(grace=1)
         how = exit_described(self._process.exitcode)
         if not self._ready:
             raise SimulatorError(
@@ -101,17 +110,17 @@ def _serve(connection: Any, content: bytes, driver: int) -> None:
     if hasattr(os, "setsid"):
         os.setsid()  # so that the driver can find our descendants even after we have died
         threading.Thread(target=_follow, args=(driver,), daemon=True).start()
-    try:
+    with suppress(EOFError, OSError), orderly_termination():
         try:
             oracle = unpack(content)
             connection.send("ready")
             while True:
                 result = call(oracle, connection.recv())
-                sys.stdout.flush()  # the worker is ended by a kill, which would drop a buffer
+                sys.stdout.flush()  # a later timeout would drop the buffer
                 connection.send(result)
         except HLSError as error:
             connection.send(error)
-    except (EOFError, OSError):
+    if os.getppid() != driver:
         kill_tree(os.getpid())
 
 

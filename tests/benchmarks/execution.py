@@ -1,0 +1,92 @@
+"""What running through hlsframework costs, as ratios of times taken side by side.
+
+Usage: python tests/benchmarks/execution.py [--runs 3000] [--cheap-runs 1e8]
+
+It needs two idle cores. Each time is of a whole `fit`, with the start of its workers.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import hlsframework as hls
+from hlsframework.problems import synthetic
+
+INPUTS = {"a": (0, 1)}
+OPTIONS = {"method": "hls-1", "basis": hls.Polynomial(3), "rng": 0, "progress": False}
+PROGRAM = ["sh", "-c", 'sleep 0.008; echo "$0"']  # about 10 ms with its start-up
+
+
+def timed(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def busy(seed, a):
+    until = time.process_time() + 0.01
+    while time.process_time() < until:
+        pass
+    return a + seed % 10
+
+
+def two_workers(runs):
+    oracle = hls.RunOracle(busy)
+    one = timed(lambda: hls.fit(oracle, INPUTS, budget=runs, **OPTIONS))
+    two = timed(lambda: hls.fit(oracle, INPUTS, budget=runs, n_jobs=2, **OPTIONS))
+    print(f"two workers on 10 ms runs: {one:.1f} s / {two:.1f} s = {one / two:.2f} (at least 1.8)")
+
+
+def stored_command(runs):
+    def loop():
+        for a in np.linspace(0, 1, runs).tolist():
+            float(subprocess.run([*PROGRAM, repr(a)], capture_output=True, check=True).stdout)
+
+    oracle = hls.CommandOracle([*PROGRAM, "{a}"], timeout=60)
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "runs.sqlite")
+        ours = timed(lambda: hls.fit(oracle, INPUTS, budget=runs, store=store, **OPTIONS))
+    bare = timed(loop)
+    print(
+        f"command with a store, on a {1000 * bare / runs:.1f} ms program: "
+        f"{ours:.1f} s / {bare:.1f} s = {ours / bare:.2f} (at most 1.3)"
+    )
+
+
+def cheap_simulator(runs):
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-1, 1, (2**16, 2))
+
+    def loop():
+        for start in range(0, runs, len(points)):
+            synthetic.simulate(points[: runs - start], rng)
+
+    ours = timed(lambda: hls.fit(synthetic.simulate, synthetic.inputs, budget=runs, rng=0))
+    bare = timed(loop)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    print(
+        f"{runs:.0e} runs of synthetic: {ours:.1f} s / {bare:.1f} s = {ours / bare:.2f} "
+        f"(at most 1.5), in {peak:.0f} MB (under 400)"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=3000, help="of 10 ms each; 0 to skip")
+    parser.add_argument("--cheap-runs", type=float, default=1e8, help="0 to skip")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", hls.HLSWarning)
+    hls.fit(synthetic.simulate, synthetic.inputs, budget=200, rng=0)  # pays for the imports
+    if arguments.runs:
+        two_workers(arguments.runs)
+        stored_command(arguments.runs)
+    if arguments.cheap_runs:
+        cheap_simulator(int(arguments.cheap_runs))

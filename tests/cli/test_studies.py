@@ -1,0 +1,134 @@
+import csv
+import io
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import hlsframework as hls
+from hlsframework.cli import main
+
+STUDY = """
+budget = 120
+seed = 0
+method = "hls-1"
+basis = { name = "polynomial", degree = 1 }
+inputs = { run = [0, 1], "=1+1" = [2, 3] }
+"""
+ORACLE = 'oracle = { name = "run", fn = "model.py:simulate" }\n'
+MODEL = "def simulate(seed, run, **others):\n    return run + seed % 10 if seed % 13 else None\n"
+
+
+def hls_command(*arguments, code=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def rows_of(*arguments):
+    return list(csv.DictReader(io.StringIO(hls_command(*arguments).stdout)))
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(hls.Surrogate, "to_html", lambda self: "<html>")  # plots are slow
+    Path("model.py").write_text(MODEL)
+    Path("study.toml").write_text(STUDY + ORACLE)
+    return "study.toml"
+
+
+def write_results(path, rows):
+    lines = ["y,hls_run,seed"]
+    for row in rows:
+        seed = int(row["seed"])
+        value = float(row["run"]) + seed % 10 if seed % 13 else np.nan
+        lines.append(f"{value},{row['hls_run']},{seed}")
+    Path(path).write_text("\n".join(lines))
+    return path
+
+
+def test_run_writes_its_three_files_and_exports_every_run(study):
+    assert "120" in hls_command("run", study, "-o", "out", "-j", 2).stdout
+    files = sorted(path.name for path in Path("out").iterdir())
+    assert files == ["model.hls", "report.html", "runs.sqlite"]
+    rows = rows_of("runs", "out")
+    assert list(rows[0]) == ["hls_run", "seed", "run", "'=1+1", "y", "message"]
+    assert [int(row["hls_run"]) for row in rows] == list(range(120))
+    for row in rows:
+        if (seed := int(row["seed"])) % 13:
+            assert (float(row["y"]), row["message"]) == (float(row["run"]) + seed % 10, "")
+        else:
+            assert (row["y"], "returned None" in row["message"]) == ("nan", True)
+    failed = hls.load("out/model.hls").report.failed
+    assert failed > 0
+    assert f"Finished  120\nFailed    {failed}\n" in hls_command("status", "out").stdout
+
+
+def test_ask_and_tell_in_parts_and_twice_give_the_model_of_run(study):
+    hls_command("run", study, "-o", "ran")
+    while rows := rows_of("ask", study):
+        odd, even = write_results("odd.csv", rows[::-2]), write_results("even.csv", rows[-2::-2])
+        hls_command("tell", study, odd)
+        assert rows_of("ask", study) == rows[-2::-2][::-1]
+        assert f"Waiting   {len(rows) // 2} in" in hls_command("status", study).stdout
+        assert "known already" in hls_command("tell", study, odd, even).stderr
+    told, ran = hls.load("study-results/model.hls"), hls.load("ran/model.hls")
+    assert np.array_equal(told.coefficients, ran.coefficients)
+
+
+def test_outputs_are_matched_by_name_and_blank_rows_keep_waiting(study):
+    hls_command("ask", study)
+    Path("1.csv").write_text("hls_run,p,q,message\n0,1,2,\n1,,,\n2,,,node lost\n")
+    Path("2.csv").write_text("Q,hls_run,P,seconds\n4,3,3,60\n")
+    assert "1 blank" in hls_command("tell", study, "1.csv", "2.csv").stderr
+    told = [(row["p"], row["q"], row["message"]) for row in rows_of("runs", study)]
+    assert told == [("1.0", "2.0", ""), ("nan", "nan", "node lost"), ("3.0", "4.0", "")]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("hls_run,seed,y\n0,5,1\n", "another study"),
+        ("hls_run,y\n0,1\n5000,1\n", "never asked for"),
+        ("hls_run,y\n0.5,1\n", "no run number"),
+        ("hls_run\n0\n", "no column of results"),
+    ],
+)
+def test_bad_results_are_refused_whole(table, message, study):
+    hls_command("ask", study)
+    Path("told.csv").write_text(table)
+    assert message in hls_command("tell", study, "told.csv", code=1).stderr
+    assert "Finished  0" in hls_command("status", study).stdout
+
+
+def test_status_reads_a_store_that_is_being_written(tmp_path):
+    with hls.Study([(0, 1)], budget=50, method="erm", store=tmp_path / "runs.sqlite") as study:
+        study.tell([1, 2], [0.5, 0.7])
+        assert "Finished  2" in hls_command("status", tmp_path).stdout
+        study.tell([3], [0.5])
+        assert "Finished  3" in hls_command("status", tmp_path).stdout
+
+
+def test_mistakes_get_short_messages(study):
+    assert "no store" in hls_command("status", "nowhere", code=1).stderr
+    assert "hls ask" in hls_command("tell", study, "absent.csv", code=1).stderr
+    Path(study).write_text(STUDY)
+    assert "no [oracle]" in hls_command("run", study, code=1).stderr
+
+
+def test_example_program_is_fitted_to_its_exact_mean(tmp_path, monkeypatch):
+    example = Path(__file__).parents[2] / "docs" / "examples" / "external_program"
+    folder = shutil.copytree(example, tmp_path / "example")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    hls_command("run", folder / "study.toml", "-o", tmp_path)
+    assert "<html" in (tmp_path / "report.html").read_text()
+    model = hls.load(tmp_path / "model.hls")
+    birth, death = np.meshgrid([6, 10, 14], [0.6, 1, 1.9])
+    exact = (birth / death * -np.expm1(-2 * death)).ravel()
+    points = {"birth": birth.ravel(), "death": death.ravel()}
+    assert (np.abs(model(points) - exact) < 4 * model.std(points)).all()
+    assert model.report.rmse < 0.3

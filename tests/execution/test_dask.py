@@ -1,0 +1,93 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import hlsframework as hls
+from hlsframework.cli import main
+
+dask = pytest.importorskip("dask")
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
+
+INPUTS = {"a": (0, 1)}
+OPTIONS = {"budget": 40, "method": "hls-1", "basis": hls.Polynomial(1), "n_points": 5, "rng": 2}
+DOOMED = int(hls.Study(INPUTS, **OPTIONS).ask().seeds[6])
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=50,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def line(fault, **options):
+    def simulate(seed, a):
+        if seed == DOOMED:
+            fault()
+        return a + np.random.default_rng(seed).normal(0, 0.1)
+
+    return hls.RunOracle(simulate, **options)
+
+
+def serial_with_doomed_run_failed():
+    return hls.fit(line(lambda: 1 / 0), INPUTS, **OPTIONS).coefficients
+
+
+def test_worker_killed_once_changes_nothing(client, tmp_path):
+    def die_once():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    model = hls.fit(line(die_once), INPUTS, executor=client, **OPTIONS)
+    assert (tmp_path / "died").exists()
+    assert model.report.failed == 0
+    serial = hls.fit(line(lambda: None), INPUTS, **OPTIONS)
+    assert np.array_equal(model.coefficients, serial.coefficients)
+
+
+def test_run_that_always_kills_its_worker_fails_alone(client):
+    oracle = line(lambda: os.kill(os.getpid(), signal.SIGKILL))
+    model = hls.fit(oracle, INPUTS, executor=client, **OPTIONS)
+    (failure,) = model.report.failures
+    assert failure.seed == DOOMED
+    assert "worker died" in failure.message
+    assert np.array_equal(model.coefficients, serial_with_doomed_run_failed())
+
+
+def test_timeout_holds_on_a_cluster(client, tmp_path, assert_gone):
+    def hang():
+        (tmp_path / "pids").write_text(str(os.getpid()))
+        signal.pause()
+
+    model = hls.fit(line(hang, timeout=1), INPUTS, executor=client, **OPTIONS)
+    assert [failure.message for failure in model.report.failures] == ["timed out after 1 s"]
+    assert np.array_equal(model.coefficients, serial_with_doomed_run_failed())
+    assert_gone(tmp_path / "pids")
+
+
+def test_command_line_runs_on_a_scheduler(client, tmp_path):
+    (tmp_path / "sim.py").write_text("import os\ndef pid(seed, a):\n    return os.getpid()\n")
+    (study := tmp_path / "study.toml").write_text(
+        'budget = 20\nmethod = "hls-0"\nbasis = {name = "polynomial", degree = 1}\n'
+        'inputs = {a = [0, 1]}\noracle = {name = "run", fn = "sim.py:pid"}\n'
+    )
+    ran = CliRunner().invoke(main, ["run", str(study), "--scheduler", client.scheduler.address])
+    assert ran.exit_code == 0, ran.output
+    rows = CliRunner().invoke(main, ["runs", str(study)]).stdout.splitlines()[1:]
+    assert len(rows) == 20
+    assert {float(row.split(",")[3]) for row in rows} <= set(client.run(os.getpid).values())
