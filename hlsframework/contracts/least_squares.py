@@ -13,6 +13,7 @@ from hlsframework.contracts.spaces import evaluate_in_blocks
 from hlsframework.contracts.values import Fit
 
 _MAX_DENSE = 2**23  # entries of the design matrix up to which it is held whole
+_MAX_REFITTED = 20_000  # points up to which the misfit is judged by fitting several times
 
 
 def weighted_least_squares(context: DecoderContext, weights: Floats) -> Fit:
@@ -25,8 +26,6 @@ def weighted_least_squares(context: DecoderContext, weights: Floats) -> Fit:
     weights = weights / weights.max()
     coefficients, root, unseen = _solve(context, weights)
     misfit = _misfit(context, coefficients)
-    if not misfit and context.counts.mean() < 3:  # then the noise was judged from the residuals
-        misfit = misfit_in_next_terms(context, coefficients)
     noise, aliasing = np.zeros((2, root.shape[1], root.shape[1]))
     for rows, values in _blocks(context):
         influence = values @ root * weights[rows, None]
@@ -49,13 +48,18 @@ def _blocks(context: DecoderContext) -> Iterable[tuple[slice, Floats]]:
     return evaluate_in_blocks(context.space, context.points)
 
 
-def _solve(context: DecoderContext, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The coefficients, a root of the inverse Gram matrix, and the directions left undetermined."""
-    size = context.space.size
-    triangle = np.zeros((size + 1, size + 1))
+def _triangle(context: DecoderContext, weights: Floats) -> Floats:
+    """R of the QR factorisation of the weighted design, with the means as its last column."""
+    triangle = np.zeros((context.space.size + 1,) * 2)
     for rows, values in _blocks(context):
         block = np.column_stack([values, context.means[rows]]) * np.sqrt(weights[rows, None])
         triangle = np.linalg.qr(np.vstack([block, triangle]), mode="r")
+    return triangle
+
+
+def _solve(context: DecoderContext, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, a root of the inverse Gram matrix, and the directions left undetermined."""
+    size, triangle = context.space.size, _triangle(context, weights)
     factor, target = triangle[:size, :size], triangle[:size, size]
     if scipy.linalg.lapack.dtrcon(factor)[0] > 1e-11:
         root = scipy.linalg.solve_triangular(factor, np.eye(size))
@@ -67,14 +71,22 @@ def _solve(context: DecoderContext, weights: Floats) -> tuple[Floats, Floats, Fl
 
 
 def _misfit(context: DecoderContext, coefficients: Floats) -> float:
-    """The Paule-Mandel estimate of the mean square misfit, or 0 where noise explains the rest."""
-    freedom = len(context.points) - context.space.size
+    """The mean square misfit, or 0 where noise explains the residuals."""
     rounding = (1e-14 * np.abs(context.means).max()) ** 2
-    if freedom <= 0 or rounding == 0:
+    if len(context.points) <= context.space.size or rounding == 0:
         return 0.0
-    spread = 1 / context.weights
-    variances = context.variances + rounding * spread
-    affordable = len(context.points) <= 20_000
+    variances = context.variances + rounding / context.weights
+    if misfit := _misfit_everywhere(context, variances, coefficients):
+        return misfit
+    if context.counts.mean() < 3:  # the noise may have been judged from these very residuals
+        return misfit_in_next_terms(context, coefficients)
+    return _misfit_where_quiet(context, variances) if len(variances) <= _MAX_REFITTED else 0.0
+
+
+def _misfit_everywhere(context: DecoderContext, variances: Floats, coefficients: Floats) -> float:
+    """The Paule-Mandel estimate, if the residuals as a whole are too large for the noise."""
+    freedom, spread = len(variances) - context.space.size, 1 / context.weights
+    affordable = len(variances) <= _MAX_REFITTED
     misfit = 0.0
     for _ in range(6 if affordable else 1):
         if affordable:
@@ -85,13 +97,29 @@ def _misfit(context: DecoderContext, coefficients: Floats) -> float:
         # The variances are themselves estimates, hence the 10% beside three standard errors.
         if not misfit and np.sum(squares / variances) < 1.1 * freedom + 3 * np.sqrt(2 * freedom):
             return 0.0
-        before, misfit = misfit, excess_variance(squares, variances, spread, freedom)
+        before, misfit = misfit, _excess_variance(squares, variances, spread, freedom)
         if abs(misfit - before) <= 0.1 * misfit:
             break
     return misfit
 
 
-def excess_variance(squares: Floats, variances: Floats, spread: Floats, freedom: float) -> float:
+def _misfit_where_quiet(context: DecoderContext, variances: Floats) -> float:
+    """A misfit that shows only at the most precise points, by restricted maximum likelihood."""
+
+    def deviance(misfit: float) -> float:
+        total = variances + misfit / context.weights
+        *pivots, residual = np.abs(np.diag(_triangle(context, 1 / total)))
+        return np.log(total).sum() + 2 * np.log(np.maximum(pivots, 1e-300)).sum() + residual**2
+
+    levels = variances * context.weights
+    trials = np.median(levels) / 4.0 ** np.arange(1, 15)
+    deviances = {misfit: deviance(misfit) for misfit in trials[trials >= levels.min()].tolist()}
+    if not deviances or min(deviances.values()) > deviance(0.0) - 4:  # chance: about 2%
+        return 0.0
+    return min(deviances, key=deviances.__getitem__)
+
+
+def _excess_variance(squares: Floats, variances: Floats, spread: Floats, freedom: float) -> float:
     """The t >= 0 for which ``sum(squares / (variances + t * spread))`` is `freedom`."""
     excess = 0.0
     for _ in range(100):  # Newton's method on the reciprocal, which is concave: it cannot overshoot

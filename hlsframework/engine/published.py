@@ -21,6 +21,7 @@ def published_round(setup: Setup, ledger: Ledger, budget: int) -> Round:
     if not ledger.tallies:
         pool = _first_points(setup, ledger, pool, budget)
         if pilot := _pilot_runs(setup, budget, len(pool)):
+            _rehearse_allocation(setup, pool)
             return pool.round(0, np.full(len(pool), pilot), pilot=True)
     elif _runs_each_draw_once(setup):
         pool = pool.grown(setup, sampler_context(setup, ledger, setup.space, budget, budget))
@@ -33,6 +34,13 @@ def published_round(setup: Setup, ledger: Ledger, budget: int) -> Round:
         space=setup.space,
     )
     return pool.round(ledger.planned, counts)
+
+
+def _rehearse_allocation(setup: Setup, pool: Pool) -> None:
+    """Let the allocator refuse these points before the pilot is paid for. Nothing is spare."""
+    once = np.ones(len(pool), dtype=np.int64)
+    noise_std = np.ones((len(pool), 1))
+    pool.allocate(setup, len(pool), minimum=once, noise_std=noise_std, space=setup.space)
 
 
 def _runs_each_draw_once(setup: Setup) -> bool:

@@ -91,9 +91,7 @@ def _is_discrete(law: Any, median: float) -> bool:
     if hasattr(law, "ppf"):
         return hasattr(law, "pmf")
     # Every new-style law has a pmf, and for a truncated or transformed one it recurses for ever.
-    return bool(
-        median % 1 == 0 and np.isinf(law.pdf(median)) and law.cdf(median) == law.cdf(median + 0.5)
-    )
+    return bool(median % 1 == 0 and np.isinf(law.pdf(median)) and law.pdf(median + 0.5) == 0)
 
 
 def _classical(law: Any) -> tuple[str, tuple[float, ...]]:

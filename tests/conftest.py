@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from hlsframework.contracts import BasisContext
+from hlsframework.inputs.law import as_inputs
+
+
+@pytest.fixture
+def scratch_folder(tmp_path, monkeypatch):
+    """Work in an empty folder, as a study that is cut short saves its runs there."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def build_space():
+    """``build_space(basis, inputs)`` gives the basis's space for those inputs."""
+
+    def build(basis, inputs):
+        rng = np.random.default_rng(0)
+        return basis.build(BasisContext(inputs=as_inputs(inputs), budget=10_000, rng=rng))
+
+    return build
