@@ -44,7 +44,7 @@ img { width: 100%; }
 </head>
 <body>"""
 _CAPTION = (
-    "Each slice varies one input and holds the rest near their medians. Its band is the 95% "
+    "Each slice varies one input and holds the rest at their dotted lines. Its band is the 95% "
     "interval, and its dots are the runs, averaged in bins and moved onto the slice. Residuals "
     "should scatter evenly, with about 95% between the lines."
 )

@@ -144,7 +144,11 @@ class Surrogate:
         return sobol_indices(self._space, self.inputs, self._outputs, groups, level)
 
     def validate(self) -> Validation:
-        """Predict each point of the design from the others. It costs about as much as one fit."""
+        """Predict each point of the design from the others, at about the cost of one fit.
+
+        What the ``auto`` decoder learnt from all the points, its terms and prior, is held fixed,
+        so with few points the result is optimistic.
+        """
         return validate(self._space, self.design, self._outputs)
 
     def plot(
@@ -158,8 +162,8 @@ class Surrogate:
         """Draw one `output`, on a new matplotlib figure or on the one given.
 
         `kind` is ``"slices"``, ``"design"``, ``"noise"``, ``"residuals"``, ``"sobol"``,
-        ``"error"``, or ``"summary"`` for all of them. Slices hold the other inputs at their
-        medians, or at the values in `at`.
+        ``"error"``, or ``"summary"`` for all of them. Slices hold the other inputs at central
+        values, which dotted lines mark, or at the values in `at`.
         """
         from hlsframework.surrogate.plots import plot
 

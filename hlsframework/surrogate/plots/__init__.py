@@ -49,7 +49,7 @@ def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
     """Draw the panels of one `kind` of plot."""
     layout = _layout(view, kind)
     if figure is None:
-        size = (11, 2.8 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
+        size = (12, 3 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
         figure = _new_figure(size)
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
     shared = None
@@ -75,9 +75,10 @@ def _layout(view: View, kind: str) -> list[list[Any]]:
     axes = sorted(view.leading[:_MAX_SLICES])
     if kind == "slices":
         return _rows(axes, 4)
-    others = [name for name in _PANELS if name != "sobol" or view.model.inputs.independent]
-    if len(axes) == 1:
-        return _rows([*axes, *others], 3)
+    shares = len(axes) > 1 and view.model.inputs.independent
+    others = [name for name in _PANELS if name != "sobol" or shares]
+    if len(axes) <= 3:
+        return _rows([*axes, *others], 4)
     return _rows(axes, 4) + _rows(others, 3)
 
 

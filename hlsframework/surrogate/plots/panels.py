@@ -37,6 +37,8 @@ def along(ax: "Axes", view: View, axis: int, *, labelled: bool) -> None:
     if (kept := view.model.inputs.contains(points)).any():
         heights = view.predict(points[kept]) + residuals[kept]
         ax.errorbar(places[kept], heights, 1.96 * errors[kept], fmt=".", color=_GREY, lw=0.6, ms=4)
+    if len(view.leading) > 1:
+        ax.axvline(view.anchor[axis], color=_GREY, linestyle=":", linewidth=0.8)
     ax.set_xlabel(_input(view, axis))
     if labelled:
         ax.set_ylabel(_label(view.model.output_names[view.output]))

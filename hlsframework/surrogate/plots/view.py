@@ -54,9 +54,8 @@ class View:
 
     @cached_property
     def anchor(self) -> Floats:
-        """The point that slices pass through: the medians, or the nearest point in the domain."""
-        inputs = self.model.inputs
-        centre = np.concatenate([each.quantile(np.array([0.5])) for each in inputs.marginals])
+        """The point that slices pass through: a central one in the domain, but for `at`."""
+        inputs, centre = self.model.inputs, self._centre()
         if not inputs.contains(centre[None])[0]:
             distances = (self.points - centre) / np.maximum(self.points.std(axis=0), 1e-300)
             centre = self.points[np.argmin(np.sum(distances**2, axis=1))]
@@ -82,6 +81,20 @@ class View:
             return sorted(varying, key=lambda axis: -influence[axis])
         return sorted(varying, key=lambda axis: -np.ptp(self.predict(self.line(axis))))
 
+    def _centre(self) -> Floats:
+        """The medians; or the upper quartiles, where symmetry makes the fit flat at the medians."""
+        inputs = self.model.inputs
+        levels = np.column_stack([m.quantile(np.linspace(0, 1, 9)[1:-1]) for m in inputs.marginals])
+        median, quartile = levels[3], levels[5]
+        if self.costly or not inputs.independent:
+            return median
+
+        def variation(centre: Floats) -> float:
+            crosses = [np.where(axis, levels, centre) for axis in np.eye(len(centre), dtype=bool)]
+            return sum(np.ptp(self.predict(points)) for points in crosses)
+
+        return quartile if variation(quartile) > 2 * variation(median) else median
+
     def predict(self, points: Floats) -> Floats:
         return self.model._predict(points)[:, self.output]
 
@@ -97,13 +110,13 @@ class View:
         return points
 
     def line(self, axis: int) -> Floats:
-        """Points of the support along one input, out to 1% from any end that is unbounded."""
+        """Points of the support along one input, less the outer 1% if it is unbounded."""
         marginal = self.model.inputs.marginals[axis]
         if isinstance(marginal, Discrete):
             values = marginal.quantile(np.linspace(0.001, 0.999, _STEPS))
         else:
-            tails = marginal.quantile(np.array([0.01, 0.99]))
-            low, high = np.where(np.isinf(marginal.support), tails, marginal.support)
+            bounded = np.isfinite(marginal.support).all()
+            low, high = marginal.support if bounded else marginal.quantile(np.array([0.01, 0.99]))
             values = np.linspace(low, high, _STEPS)
         points = self.through_anchor(axis, np.unique([*values, self.anchor[axis]]))
         return points[self.model.inputs.contains(points)]
@@ -114,11 +127,10 @@ class View:
         inside = (self.points[:, axis] >= low) & (self.points[:, axis] <= high)
         x, rows = self.points[inside, axis], self.rows[inside]
         variances = design.variances[rows, self.output] + own.misfit / design.weights[rows]
-        weights = own.fit_weights[rows] / own.fit_weights.max() + 1e-30
         few = len(np.unique(x)) <= _BINS
         cells = x if few else np.minimum((x - low) / (high - low) * _BINS, _BINS - 1).astype(int)
         _, member, bins = np.unique(cells, return_index=True, return_inverse=True)
-        weights = weights / np.bincount(bins, weights)[bins]
+        weights = design.counts[rows] / np.bincount(bins, design.counts[rows])[bins]
         discrete = isinstance(self.model.inputs.marginals[axis], Discrete)
         terms = x, self.residuals[inside], weights * variances
         places, residuals, squares = np.array([np.bincount(bins, weights * each) for each in terms])
