@@ -110,7 +110,9 @@ def summary(report: Report) -> list[tuple[str, str]]:
     for output, (rmse, noise, misfit, further) in enumerate(errors):
         label = "Error" if len(errors) == 1 else f"Error, output {output}"
         parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
-        rows.append((label, f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}"))
+        rows.append(
+            (label, f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}")
+        )
         if rmse > 0:
             rows.append(("To halve it", _advice(further)))
     if report.violation > 0:

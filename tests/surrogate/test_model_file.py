@@ -185,6 +185,32 @@ def test_the_size_limit_binds_loading_and_saving(tmp_path, monkeypatch):
         model.save(tmp_path / "model.hls")
 
 
+def test_a_plugin_basis_saves_itself_in_any_shape_of_state(tmp_path):
+    @hls.register("basis", "saved-cosines")
+    class Cosines:
+        size = 3
+
+        def build(self, context):
+            return self
+
+        def evaluate(self, points):
+            return np.cos(np.pi * points * np.arange(3)) * np.sqrt([1, 2, 2])
+
+        def state(self):
+            return {"basis": "saved-cosines", "$odd": [np.int64(3), -np.inf, np.eye(2, 3).T]}
+
+        @staticmethod
+        def restore(context):
+            count, limit, matrix = context.state["$odd"]
+            assert (count, limit, context.field) == (3, -np.inf, "passed on")
+            assert_array_equal(matrix, np.eye(3, 2))
+            return Cosines()
+
+    model = fit(noisy, [(0, 1)], basis="saved-cosines", method="erm")
+    model.save(tmp_path / "model.hls")
+    assert hls.load(tmp_path / "model.hls", field="passed on")(0.3) == model(0.3)
+
+
 def test_a_space_without_a_state_is_refused_by_name(tmp_path):
     class Level:
         size = 1

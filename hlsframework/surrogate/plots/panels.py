@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 _BLUE, _ORANGE, _GREY = "#1f6fb2", "#e08a2e", "#52606d"
-_MAX_DOTS, _MAX_BARS, _MAX_LINES = 3000, 10, 5
+_MAX_DOTS, _MAX_BARS = 3000, 10
+_STYLES = ("-", "-", "--", "-.", ":")  # so that lines which coincide can all be seen
 
 
 def along(ax: "Axes", view: View, axis: int, *, labelled: bool) -> None:
@@ -64,12 +65,12 @@ def design(ax: "Axes", view: View) -> None:
 
 def noise(ax: "Axes", view: View) -> None:
     """The noise level along each leading input's slice."""
-    model, axes = view.model._outputs[view.output].noise, view.leading[:_MAX_LINES]
+    model, axes = view.model._outputs[view.output].noise, view.leading[: len(_STYLES)]
     lines, top = [], 0.0
-    for axis in sorted(axes):
+    for axis, style in zip(sorted(axes), _STYLES, strict=False):
         points = view.line(axis)
         x, level = points[:, axis], np.sqrt(model.variance(points))
-        lines += ax.plot(x if len(axes) == 1 else (x - x[0]) / (np.ptp(x) or 1), level)
+        lines += ax.plot(x if len(axes) == 1 else (x - x[0]) / (np.ptp(x) or 1), level, style)
         top = max(top, level.max())
     if len(axes) == 1:
         ax.set_xlabel(_input(view, axes[0]))

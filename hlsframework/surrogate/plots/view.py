@@ -113,7 +113,10 @@ class View:
         """Points of the support along one input, less the outer 1% if it is unbounded."""
         marginal = self.model.inputs.marginals[axis]
         if isinstance(marginal, Discrete):
-            values = marginal.quantile(np.linspace(0.001, 0.999, _STEPS))
+            first, last = np.searchsorted(
+                marginal.atoms, marginal.quantile(np.array([1e-3, 0.999]))
+            )
+            values = marginal.atoms[np.linspace(first, last, _STEPS).round().astype(int)]
         else:
             bounded = np.isfinite(marginal.support).all()
             low, high = marginal.support if bounded else marginal.quantile(np.array([0.01, 0.99]))
