@@ -47,6 +47,20 @@ class Anova:
         flat = self.plain[0] <= (2e-14 * self.mean) ** 2
         return 0.0 if flat else max(float(self.parts[0]), 0.0)
 
+    def variance_interval(self, reach: float) -> tuple[float, float]:
+        """The variances from which the estimate lies within `reach` standard deviations.
+
+        An unbiased estimate is the noisier the larger the variance is, so the interval leans up.
+        """
+        if self.shrunk or self.plain[0] == 0:
+            centre, margin = self.variance, reach * float(self.std(np.eye(len(self.plain))[0]))
+        else:
+            lean = reach**2 * self.linear[0, 0] / self.plain[0] / 2
+            steady = reach**2 * (self.quadratic[0, 0] + self.integration[0, 0])
+            centre = self.variance + lean
+            margin = np.sqrt(max(lean * (lean + 2 * self.variance) + steady, 0))
+        return max(centre - margin, 0.0), centre + margin
+
     def std(self, contrasts: Floats) -> Floats:
         """The standard deviation of each entry of ``contrasts @ parts``."""
         linear, quadratic, integration = (

@@ -125,10 +125,10 @@ class Surrogate:
 
     def variance_interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """(low, high) for `variance`. The high end allows for what the basis misses."""
-        centre, std = np.array([(a.variance, a.std(np.ones(1))) for a in self._moments]).T
-        margin = prediction.normal_reach(level) * std
-        high = centre + margin + [output.misfit for output in self._outputs]
-        return drop_lone_output(np.maximum(centre - margin, 0)), drop_lone_output(high)
+        reach = prediction.normal_reach(level)
+        low, high = np.transpose([each.variance_interval(reach) for each in self._moments])
+        misfits = [output.misfit for output in self._outputs]
+        return drop_lone_output(low), drop_lone_output(high + misfits)
 
     def sobol(
         self,

@@ -10,6 +10,7 @@ from scipy import stats
 
 import hlsframework as hls
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*identical replicates")
 INPUTS = {"a": (-1, 1), "c": 1.5, "b": (0, 5)}
 POINTS = np.array([[0.3, 1.5, 2.0], [-0.5, 1.5, 4.0], [1.0, 1.5, 0.0]])
 

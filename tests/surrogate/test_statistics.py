@@ -6,6 +6,7 @@ from scipy import stats
 import hlsframework as hls
 from hlsframework.problems import ishigami
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*identical replicates")
 SQUARE = {"a": (-1, 1), "b": (-1, 1)}
 METHODS = ["hls-0", "auto"]
 QUADRATICS = {
