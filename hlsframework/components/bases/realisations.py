@@ -70,7 +70,10 @@ class LatentRealisations(Realisations):
         for some in row_blocks(len(self.draws), len(points), entries=_ROWS):
             latent = self.draws[some]
             x, z = np.tile(points, (len(latent), 1)), np.repeat(latent, len(points), axis=0)
-            values = np.asarray(self.simulator.value(x, z), dtype=float)
+            result = self.simulator.value(x, z)
+            values = np.asarray(
+                np.column_stack(result) if isinstance(result, tuple) else result, float
+            )
             if values.ndim not in (1, 2) or len(values) != len(x):
                 raise InputError(
                     f"The field returned shape {values.shape} for {len(x)} rows of x and z. "
