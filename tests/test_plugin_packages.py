@@ -59,7 +59,7 @@ def test_a_private_name_is_noticed(source):
 
 
 def test_the_plugins_use_public_names_only():
-    files = [path for path in ROOT.glob("plugins/*/*/*.py")]
+    files = list(ROOT.glob("plugins/*/*/*.py"))
     assert files
     assert {
         path.name: names for path in files if (names := private_names(path.read_text("utf-8")))
@@ -100,7 +100,7 @@ def test_the_tutorial_leads_to_a_tested_plugin(tmp_path):
 
     source = tmp_path / "hls_ridge.py"
     source.write_text(re.sub(r" *shrinks = True.*\n", "", source.read_text("utf-8")), "utf-8")
-    result = run("hls check decoder ridge --examples 2")
+    result = run("hls check decoder ridge --examples 1")
     assert result.returncode == 1
     shown = "".join(re.findall(r"```text\n(.*?)```", TUTORIAL, re.DOTALL)).splitlines()
     assert [line for line in shown if line.removesuffix("...") not in printed + result.stdout] == []

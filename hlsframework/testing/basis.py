@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hlsframework._arrays import Floats, read_only
+from hlsframework._errors import InputError
 from hlsframework.contracts import (
     BasisContext,
     DifferentiableSpace,
@@ -66,7 +67,12 @@ def derivatives_match_differences(subject: Subject, case: Case) -> None:
         ends = points + step, points - step
         below = [space.evaluate(end) for end in ends]
         for order in (1, 2):
-            exact = space.derivative(points, axis, order)
+            try:
+                exact = space.derivative(points, axis, order)
+            except InputError:
+                if order == 1:
+                    raise
+                break  # a space with kinks may refuse to give a curvature
             slopes = (below[0] - below[1]) / (ends[0] - ends[1])[:, [axis]]
             tolerance = 1e-3 * (np.abs(slopes).max(axis=0) + np.abs(below[0]).max() / spread)
             # A point or two may straddle a kink, where differences mean nothing.

@@ -32,6 +32,12 @@ class Family:
     def size(self) -> int:
         return self.mix.shape[1]
 
+    @property
+    def kinked(self) -> bool:
+        """Whether slopes jump, as they do where a knot is repeated `degree` times."""
+        inner = self.knots[self.degree + 1 : -self.degree - 1]
+        return bool((np.unique(inner, return_counts=True)[1] >= self.degree).any())
+
     def table(self, x: Floats, count: int, order: int = 0) -> Floats:
         """Derivative `order` of the first `count` functions, (len(x), count)."""
         s, mix = (x - self.low) / self.width, self.mix[:, :count]

@@ -61,6 +61,11 @@ class Products:
         return self.derivative(points, 0, order=0)
 
     def derivative(self, points: Floats, axis: int, order: int = 1) -> Floats:
+        if order == 2 and self.families[axis].kinked:
+            raise InputError(
+                "Splines with kinks have no second derivative, which a constraint on curvature "
+                "needs. Use degree 2 or more, with no kinks in that input."
+            )
         values = np.ones((self.size, len(points)))
         for j, (family, index) in enumerate(zip(self.families, self.indices.T, strict=True)):
             table = family.table(points[:, j], index.max() + 1, order * (j == axis)).T

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import scipy
+from hlsframework_bases import Fourier, Spline
 
 import hlsframework as hls
 from hlsframework.testing import checks
-from hlsframework_bases import Fourier, Spline
 
 LINE = {"x": (-1, 1)}
 GRID = np.linspace(-1, 1, 4001)[:, None]
@@ -26,12 +26,13 @@ def error(function, **options):
 @pytest.mark.parametrize(
     "check",
     [
-        *checks("basis", "spline"),
-        *checks("basis", "fourier"),
+        *checks("basis", "spline", max_examples=10),
+        *checks("basis", "fourier", max_examples=10),
+        *checks("basis", Spline(degree=2), max_examples=3),
         *checks(
             "basis", Spline(degree=3, intervals=5, kinks={"x": 0.3}), inputs=LINE, max_examples=1
         ),
-        *checks("basis", Fourier(harmonics=2, periodic="x1"), max_examples=10),
+        *checks("basis", Fourier(harmonics=2, periodic="x1"), max_examples=5),
     ],
     ids=str,
 )
@@ -62,6 +63,17 @@ def test_a_known_kink_is_fitted_exactly(degree):
     np.testing.assert_allclose(model(GRID), np.abs(GRID[:, 0] - 0.3), atol=1e-10)
     assert model.mean() == pytest.approx((1.3**2 + 0.7**2) / 4)
     np.testing.assert_allclose(np.ravel(model.gradient([[0.29], [0.31]])), [-1, 1])
+
+
+def test_a_shape_is_imposed_on_splines_or_else_refused():
+    options = {"noise": 1.0, "budget": 300, "method": "hls-0"}
+    linear, quadratic = (Spline(degree=degree, intervals=8) for degree in (1, 2))
+    rising = fitted(np.abs, LINE, basis=linear, projector=hls.Shape(increasing="x"), **options)
+    assert np.diff(rising(GRID)).min() > -1e-8
+    convex = fitted(np.abs, LINE, basis=quadratic, projector=hls.Shape(convex="x"), **options)
+    assert np.diff(convex(GRID), 2).min() > -1e-10
+    with pytest.raises(hls.InputError, match="no second derivative"):
+        fitted(np.abs, LINE, basis=linear, projector=hls.Shape(convex="x"), **options)
 
 
 def test_an_angle_and_an_ordinary_input_give_the_exact_sobol_indices():

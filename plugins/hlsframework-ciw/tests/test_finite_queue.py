@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hlsframework_ciw import FiniteQueue
 
 import hlsframework as hls
 from hlsframework.contracts import Batch
 from hlsframework.testing import checks
-from hlsframework_ciw import FiniteQueue
 
 
 @pytest.mark.parametrize("check", checks("oracle", "finite-queue"), ids=str)

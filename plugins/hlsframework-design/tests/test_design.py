@@ -2,6 +2,7 @@ import attrs
 import numpy as np
 import pytest
 import scipy
+from hlsframework_design import Greedy, KnownMean, Minimax, Robust
 
 import hlsframework as hls
 from hlsframework.contracts import (
@@ -12,7 +13,6 @@ from hlsframework.contracts import (
     resolve,
 )
 from hlsframework.testing import checks
-from hlsframework_design import Greedy, KnownMean, Minimax, Robust
 
 SQUARE = as_inputs([(-1, 1), (-1, 1)])
 POINTS = SQUARE.sample(1024, np.random.default_rng(0))

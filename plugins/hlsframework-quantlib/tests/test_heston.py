@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hlsframework_quantlib import Heston
 from scipy.special import ndtr
 
 import hlsframework as hls
 from hlsframework.testing import checks
-from hlsframework_quantlib import Heston
 
 
 @pytest.mark.parametrize("check", checks("oracle", "heston"), ids=str)
