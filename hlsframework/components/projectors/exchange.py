@@ -1,7 +1,7 @@
 """Projection under constraints at every point of a region, by exchange.
 
 Each round searches for the worst violations, adds them to a finite problem, and solves that. It
-ends when searches from fresh points find none.
+ends when searches from fresh points find none, or at a fixed amount of work.
 """
 
 from collections.abc import Sequence
@@ -10,18 +10,19 @@ import attrs
 import numpy as np
 import scipy
 
-from hlsframework._arrays import Floats, Ints, row_blocks
+from hlsframework._arrays import Floats, row_blocks
+from hlsframework.components.projectors.cuts import Cuts
 from hlsframework.components.projectors.functionals import derivative_rows, width
 from hlsframework.components.projectors.quadratic import (
     InfeasibleError,
     UnsolvedError,
-    nearest_point,
 )
 from hlsframework.components.projectors.regions import Region, region_of
 from hlsframework.contracts import ProjectorContext
 
 TOLERANCE = 1e-6  # of the fit's range
 _ROUNDS = 80
+_WORK = 2e10  # of all the solves, each counted as functions x rows x rows that press
 _CLEAN_SEARCHES = 2
 _CANDIDATES = 4096
 _STARTS = 128
@@ -84,17 +85,18 @@ def project_everywhere(
     """
     region, start = region_of(context.inputs, context.rng), context.coefficients
     searches = [_Search(context, region, condition) for condition in conditions]
-    cuts, coefficients, clean = _Cuts.none(context), start, 0
+    cuts, coefficients, clean, work = Cuts.none(context), start, 0, 0
     # Only a bound can shut out the zero function, so any other verdict is the solver's rounding.
     zero_is_feasible = all(search.floor <= 0 for search in searches)
     for number in range(_ROUNDS + 1):
         worst, found = _violations(searches, cuts, coefficients, TOLERANCE * scale)
         clean = 0 if len(found.rows) else clean + 1
-        if clean == _CLEAN_SEARCHES or number == _ROUNDS:
+        if clean == _CLEAN_SEARCHES or number == _ROUNDS or work > _WORK:
             break
         if len(found.rows):
             try:
-                coefficients, cuts = cuts.joined(found).solved(start)
+                coefficients, cuts = cuts.joined(found.deepest(coefficients)).solved(start)
+                work += cuts.rows.size * int(np.count_nonzero(cuts.multipliers))
             except InfeasibleError:
                 if not zero_is_feasible:
                     raise
@@ -104,46 +106,14 @@ def project_everywhere(
     return coefficients, max(worst, 0.0) / scale
 
 
-@attrs.frozen(eq=False)
-class _Cuts:
-    """Finitely many constraints ``rows @ coefficients >= floors``, and where each comes from."""
-
-    rows: Floats
-    floors: Floats
-    positions: Floats
-    searches: Ints
-    multipliers: Floats
-    idle: Ints  # rounds for which each has not pressed on the solution
-
-    @classmethod
-    def none(cls, context: ProjectorContext) -> "_Cuts":
-        rows, positions = np.empty((0, context.space.size)), np.empty((0, context.inputs.dimension))
-        return cls.new(rows, 0.0, positions, 0)
-
-    @classmethod
-    def new(cls, rows: Floats, floor: float, positions: Floats, search: int) -> "_Cuts":
-        zeros = np.zeros(len(rows), dtype=np.int64)
-        return cls(rows, zeros + floor, positions, zeros + search, zeros * 0.0, zeros)
-
-    def joined(self, other: "_Cuts") -> "_Cuts":
-        pairs = zip(attrs.astuple(self, recurse=False), attrs.astuple(other, recurse=False), strict=True)
-        return _Cuts(*map(np.concatenate, pairs))
-
-    def solved(self, start: Floats) -> tuple[Floats, "_Cuts"]:
-        nearest = nearest_point(start, self.rows, self.floors, self.multipliers)
-        idle = np.where(nearest.multipliers > 0, 0, self.idle + 1)
-        cuts = attrs.evolve(self, multipliers=nearest.multipliers, idle=idle)
-        return nearest.point, _Cuts(*(column[idle < 8] for column in attrs.astuple(cuts, recurse=False)))
-
-
 def _violations(
-    searches: list[_Search], cuts: _Cuts, coefficients: Floats, tolerance: float
-) -> tuple[float, _Cuts]:
+    searches: list[_Search], cuts: Cuts, coefficients: Floats, tolerance: float
+) -> tuple[float, Cuts]:
     """The worst breach, and cuts at local maxima of each condition's breach."""
     candidates = searches[0].region.draw(_CANDIDATES)
     count = min(2 * candidates.shape[1] + 3, 12, len(candidates))
     neighbours = scipy.spatial.KDTree(candidates).query(candidates, range(1, count + 1), eps=2)[1]
-    worst, found = 0.0, _Cuts.none(searches[0].context)
+    worst, found = 0.0, Cuts.none(searches[0].context)
     for number, search in enumerate(searches):
         breach = search.breach(candidates, coefficients)
         peaks = np.flatnonzero(breach >= breach[neighbours].max(axis=1))
@@ -152,5 +122,5 @@ def _violations(
         positions, breach = search.climb(np.vstack([candidates[peaks], pressing]), coefficients)
         worst = max(worst, float(breach.max()))
         if len(broken := np.unique(positions[breach > tolerance], axis=0)):
-            found = found.joined(_Cuts.new(search.rows(broken), search.floor, broken, number))
+            found = found.joined(Cuts.new(search.rows(broken), search.floor, broken, number))
     return worst, found

@@ -38,12 +38,13 @@ def nearest_point(
     if (lower[norms == 0] > 0).any():
         raise InfeasibleError
     norms[norms == 0] = 1.0
-    units, shortfall = rows / norms[:, None], (lower - rows @ start) / norms
-    scale = shortfall.max(initial=0.0)
-    if scale <= 1e-14 * np.linalg.norm(start):
-        return Nearest(start, np.zeros(len(rows)))
     # Rounding in the shortfalls must not set a repeated or opposite pair of rows at odds.
-    shortfall = (shortfall - 1e-15 * np.linalg.norm(start)) / scale
+    rounding = 1e-15 * (np.abs(rows) @ np.abs(start))
+    units, shortfall = rows / norms[:, None], (lower - rows @ start - rounding) / norms
+    scale = shortfall.max(initial=0.0)
+    if scale <= 0:
+        return Nearest(start, np.zeros(len(rows)))
+    shortfall /= scale
     multipliers = (
         _verified(units, shortfall, None if warm is None else warm * norms / scale) * scale
     )

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import scipy
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Bools, Floats
 from hlsframework.contracts import Inputs
 from hlsframework.inputs.domain import Domain
 from hlsframework.inputs.marginals import Continuous, Discrete, Marginal
@@ -31,7 +31,9 @@ class Region(Protocol):
 def region_of(inputs: Inputs, rng: np.random.Generator) -> Region:
     if inputs.independent or isinstance(inputs, Domain):
         return Box(inputs, rng)
-    rows = inputs.quadrature(2**18, rng)[0]
+    rows, weights = inputs.quadrature(2**17, rng, tails=True)
+    lightest = np.argsort(weights)
+    rows = rows[lightest[np.cumsum(weights[lightest]) > 1e-7]]
     spread = np.ptp(rows, axis=0)
     # Powers of two, so that a position times its unit is exactly the row again.
     units = 2.0 ** np.round(np.log2(np.where(spread > 0, spread, 1.0)))
@@ -90,11 +92,11 @@ def _along(marginal: Marginal, unit: Floats) -> Floats:
 
 @attrs.frozen(eq=False)
 class Hull:
-    """The convex hull of a law's draws, in the inputs that are `smooth`."""
+    """The convex hull of points that carry nearly all of a law, in the inputs that are `smooth`."""
 
     rows: Floats
     units: Floats
-    smooth: Floats
+    smooth: Bools
     rng: np.random.Generator
 
     def draw(self, count: int) -> Floats:

@@ -82,8 +82,9 @@ class Shape:
             ) from None
         if violation > _NOTABLE:
             warnings.warn(
-                f"The fit still breaks its shape constraints by {violation:.1g} of its range. "
-                "Use a smaller basis or fewer constraints.",
+                f"The fit still breaks its shape constraints by {violation:.1g} of its range, in a "
+                "value, or a slope or curvature taken across the input's whole width. Use a "
+                "smaller basis or fewer constraints.",
                 HLSWarning,
                 stacklevel=2,
             )
