@@ -22,9 +22,8 @@ class Noise:
 
     @classmethod
     def known(cls, points: Floats, variance: Floats) -> "Noise":
-        spreads = Spreads(
-            points, variance, np.full(len(points), 1e3), 1e-6 * variance.mean() + 0 * variance
-        )
+        freedom, grain = np.full((2, len(points)), [[1e3], [1e-6 * variance.mean()]])
+        spreads = Spreads(points, variance, freedom, grain)
         return cls(fit_noise_model(spreads), variance, np.tile(variance, (2, 1)))
 
 
@@ -46,12 +45,9 @@ def estimate_noise(
 
     def moderated(own: Moments) -> Floats:
         shrunk = (strength * smooth + own.squares[:, output]) / (strength + own.freedom)
-        return np.maximum(shrunk, _FLOOR * grain)
+        return np.maximum(shrunk, grain / 4)
 
     return Noise(model, moderated(pooled), np.array([moderated(moments[:, f]) for f in (1, 0)]))
-
-
-_FLOOR = 0.5
 
 
 def _event_size(squares: Floats) -> float:

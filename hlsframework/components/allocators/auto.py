@@ -10,7 +10,8 @@ from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import AllocatorContext, Fit, apportion
 from hlsframework.contracts.rounding import fill_to_level
 
-_STEPS = 5
+_STEPS = 7
+_STRIDE = 0.8  # of the multiplicative update: 1/2 is sure but slow, and 1 can oscillate
 
 
 @attrs.frozen
@@ -34,7 +35,7 @@ class AutoAllocator:
             for _ in range(_STEPS):
                 counts = floor + fill_to_level(shares, floor, spare)
                 counts = np.maximum(counts, 1e-3 * counts.mean())
-                shares = counts * np.sqrt(sum(error.gains(counts) for error in errors))
+                shares = counts * sum(error.gains(counts) for error in errors) ** _STRIDE
         return apportion(shares, context)
 
 
@@ -53,8 +54,8 @@ class _ExpectedError:
         scale = variance.mean()
         if fit.prior_variance is None:
             std = np.full(space.size, 1e3)
-        else:  # widened, as further runs will bring out terms that the prior now doubts
-            std = np.sqrt(3 * fit.prior_variance / scale)
+        else:
+            std = np.sqrt(fit.prior_variance / scale)
         typical = variance * (len(variance) / (context.spent.sum() + context.budget))
         misfit = (fit.misfit / context.weights + tail_variance(typical, context.weights)) / scale
         return cls(space.evaluate(context.points) * std, std, variance / scale + 1e-10, misfit)

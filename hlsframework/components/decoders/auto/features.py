@@ -35,7 +35,7 @@ def graded_prior(dimension: int) -> Prior:
 
 
 def graded_features(indices: Ints) -> Any:
-    """A sparse matrix with a row for each multi-index."""
+    """A matrix with a row for each multi-index; sparse if there are many inputs."""
     count, dimension = indices.shape
     term, axis = np.nonzero(indices)
     degree = indices[term, axis]
@@ -67,7 +67,8 @@ def graded_features(indices: Ints) -> Any:
             entries.append((term[same], first + pair, np.ones(len(same))))
         first += dimension**2
     rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    return scipy.sparse.csc_array((values, (rows, columns)), shape=(count, first))
+    features = scipy.sparse.coo_array((values, (rows, columns)), shape=(count, first))
+    return features.toarray() if first < 150 else features.tocsc()
 
 
 def scaled_prior(log_variance: Floats, *, trust: float) -> tuple[Prior, Any]:
@@ -75,4 +76,4 @@ def scaled_prior(log_variance: Floats, *, trust: float) -> tuple[Prior, Any]:
     level = log_variance.mean()
     features = np.column_stack([np.ones(len(log_variance)), log_variance - level])
     centre = np.array([level, 1.0])
-    return Prior(centre, np.array([2.0, 0.3]) / trust, centre), scipy.sparse.csc_array(features)
+    return Prior(centre, np.array([2.0, 0.3]) / trust, centre), features

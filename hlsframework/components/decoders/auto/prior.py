@@ -46,9 +46,6 @@ class Prior:
         """Climb the likelihood of independent `estimates` with variances `errors`."""
         prior = self
         for _ in range(steps):
-            blame = prior._explain(features, estimates, errors)[1]
-            counts = blame.sum(axis=0) + _PSEUDO_COUNTS
-            prior = attrs.evolve(prior, chances=counts / counts.sum())
             prior = prior._scoring_step(features, estimates, errors)
         return prior
 
@@ -82,20 +79,21 @@ class Prior:
         information = np.maximum(np.sum(blame * signal**2, axis=1) / 4, np.abs(score) / 2)
         gradient = features.T @ score - (self.rates - self.centre) / self.spread**2
         step = _newton_step(features, information, gradient, self.spread)
+        counts = blame.sum(axis=0) + _PSEUDO_COUNTS
         for length in 0.5 ** np.arange(6):
             trial = attrs.evolve(self, rates=self.rates + length * step)
             if trial._explain(features, estimates, errors)[0] > value:
-                return trial
-        return self
+                return attrs.evolve(trial, chances=counts / counts.sum())
+        return attrs.evolve(self, chances=counts / counts.sum())
 
 
 def _newton_step(features: Any, information: Floats, gradient: Floats, spread: Floats) -> Floats:
     """Solved exactly for the best-informed rates, and by the diagonal for the rest."""
-    diagonal = features.power(2).T @ information
+    diagonal = (features * features).T @ information
     step = gradient / (diagonal + spread**-2)
     coupled = np.argsort(-diagonal * spread**2, kind="stable")[:_MAX_COUPLED]
     coupled = coupled[diagonal[coupled] > 0]
     columns = features[:, coupled]
-    hessian = (columns.T @ (columns * information[:, None])).toarray()
+    hessian = columns.T @ (columns * information[:, None])
     step[coupled] = np.linalg.solve(hessian + np.diag(spread[coupled] ** -2), gradient[coupled])
     return step

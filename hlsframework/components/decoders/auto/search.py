@@ -55,7 +55,7 @@ def _is_steady(data: Data, before: Solution, after: Solution) -> bool:
 
 
 def _widen(data: Data, settled: Solution, max_terms: int) -> tuple[Solution, int]:
-    """Widen the prior for as long as leave-one-out error under the input law does not object.
+    """Widen the prior for as long as leave-one-out error under the input law falls.
 
     The likelihood listens most to quiet points. Where the function is flat there and rough
     elsewhere, as for prices and counts, it learns a prior that is too narrow for the rest.
@@ -65,7 +65,7 @@ def _widen(data: Data, settled: Solution, max_terms: int) -> tuple[Solution, int
         variance = worth_fitting(settled, wider * settled.shrinkage.variance, max_terms)
         trial = solve(data, attrs.evolve(settled.guess, variance=variance))
         worse = (trial.held_out**2 - best.held_out**2) / data.spread
-        if worse.mean() > 0.3 * worse.std() / np.sqrt(len(worse)):
+        if worse.mean() > -0.3 * worse.std() / np.sqrt(len(worse)):
             break
         best, factor = trial, wider
     return best, factor
