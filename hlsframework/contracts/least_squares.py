@@ -53,7 +53,7 @@ def _triangle(context: DecoderContext, weights: Floats) -> Floats:
     triangle = np.zeros((context.space.size + 1,) * 2)
     for rows, values in _blocks(context):
         block = np.column_stack([values, context.means[rows]]) * np.sqrt(weights[rows, None])
-        triangle = np.linalg.qr(np.vstack([block, triangle]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([block, triangle]), mode="r"))
     return triangle
 
 
@@ -143,7 +143,7 @@ def _underdetermined(fit: Fit, context: DecoderContext, unseen: Floats) -> Fit:
     )
     return attrs.evolve(
         fit,
-        covariance=fit.covariance + scale * unseen.T @ unseen,
+        covariance=np.asarray(fit.covariance) + scale * unseen.T @ unseen,
         aliasing=fit.aliasing + scale * len(unseen),
         warnings=(warning,),
     )

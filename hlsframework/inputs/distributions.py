@@ -60,7 +60,7 @@ def _bounds(name: str, pair: Any) -> Uniform:
 
 
 def _distribution(name: str, law: Any) -> Marginal:
-    if isinstance(law, type) or getattr(law, "numargs", 0):
+    if isinstance(law, type) or getattr(law, "numargs", None):
         raise InputError(
             f"Input {name!r} is a family of distributions. Call it with its parameters, as in "
             "scipy.stats.gamma(2.0)."

@@ -4,6 +4,7 @@ No scipy object is kept. A table of quantiles pickles and saves faithfully for e
 scipy's own objects do not: a copied ``scipy.stats.Normal(mu=10)`` is centred on 0.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -21,6 +22,15 @@ def score_weights(scores: Floats) -> Floats:
     """Trapezoid weights of the standard normal law on a stretch of `SCORES`."""
     weights = np.exp(-(scores**2) / 2) * np.hypot(4, scores)
     return weights / weights.sum()
+
+
+def _floats(numbers: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, numbers))
+
+
+def _pair(numbers: Iterable[float]) -> tuple[float, float]:
+    low, high = _floats(numbers)
+    return low, high
 
 
 @attrs.frozen
@@ -63,11 +73,9 @@ class Continuous:
 
     scores: Floats = attrs.field(repr=False)
     values: Floats = attrs.field(repr=False)
-    support: tuple[float, float] = attrs.field(converter=lambda pair: tuple(map(float, pair)))
+    support: tuple[float, float] = attrs.field(converter=_pair)
     family: str
-    parameters: tuple[float, ...] = attrs.field(
-        default=(), converter=lambda p: tuple(map(float, p))
-    )
+    parameters: tuple[float, ...] = attrs.field(default=(), converter=_floats)
     integer = False
 
     def quantile(self, unit: Floats) -> Floats:
@@ -119,7 +127,8 @@ class Discrete:
     def contains(self, values: Floats) -> Bools:
         above = np.minimum(np.searchsorted(self.atoms, values), len(self.atoms) - 1)
         neighbours = self.atoms[[np.maximum(above - 1, 0), above]]
-        return np.isclose(neighbours, values, rtol=1e-12, atol=0).any(axis=0)
+        at_lower, at_upper = np.isclose(neighbours, values, rtol=1e-12, atol=0)
+        return at_lower | at_upper
 
 
 Marginal: TypeAlias = Uniform | Continuous | Discrete

@@ -95,5 +95,5 @@ def chaospy_predictor(coefficients, degree, dimension):
     import chaospy as cp
 
     expansion = cp.generate_expansion(degree, cp.Iid(cp.Uniform(-1, 1), dimension), normed=True)
-    model = cp.sum(expansion * coefficients)
+    model = cp.sum(expansion * np.array(coefficients))
     return lambda points: model(*points.T)

@@ -53,7 +53,9 @@ def a_optimal_shares(rows: Floats, floor: Floats, *, tolerance: float) -> Soluti
             state.extra[working] * (spare / state.extra[working].sum()),
             tolerance if len(working) == len(rows) else tolerance / 2,
         )
-        state = problem.at(np.bincount(working, best.extra, minlength=len(rows)))
+        extra = np.zeros(len(rows))
+        extra[working] = best.extra
+        state = problem.at(extra)
         if state.gap <= 1.01 * best.gap:  # no point outside the working set could help
             break
         working = _renewed(state, size)
@@ -71,7 +73,7 @@ def _renewed(state: "_State", size: int) -> Ints:
     level = np.average(state.gains, weights=state.extra)
     used = (state.extra > 0) & (state.gains > 0.8 * level)
     excess = np.where(used, 0, np.maximum(state.gains - level, 0)) ** 2
-    added = _draw(excess, min(size, np.count_nonzero(excess)))
+    added = _draw(excess, min(size, int(np.count_nonzero(excess))))
     kept = np.argsort(-state.extra * used, kind="stable")[: _MAX_WORKING_POINTS * 3 // 4]
     return np.union1d(kept[used[kept]], added[: _MAX_WORKING_POINTS // 4])
 
@@ -168,7 +170,7 @@ def _newton_step(problem: _Problem, state: _State, prices: Floats) -> tuple[_Sta
     move, change = direction(0.0)
     reached = (extra + _reach(extra, move) * move) @ (prices + _reach(prices, change) * change)
     now = extra @ prices
-    barrier = now / len(extra) * np.clip((reached / now) ** 2, 0.05, 1)
+    barrier = float(now / len(extra) * np.clip((reached / now) ** 2, 0.05, 1))
     move, change = direction(barrier - move * change)
     if (pull + barrier / extra) @ move <= 0:  # the correction has spoilt the descent
         move, change = direction(barrier)

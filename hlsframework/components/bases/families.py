@@ -98,5 +98,5 @@ def _trimmed(family: Family) -> Family:
             values = family.table(nodes[rows], family.max_degree) * np.sqrt(weights[rows])
             error += values @ values.T
     sound = (np.abs(np.tril(error)) < 1e-8).all(axis=1)
-    count = len(sound) if sound.all() else int(np.argmin(sound))
+    count = len(error) if sound.all() else int(np.argmin(sound))
     return attrs.evolve(family, centres=family.centres[:count], norms=family.norms[:count])
