@@ -10,8 +10,8 @@ HLSRegressor = pytest.importorskip("hlsframework.sklearn").HLSRegressor
 
 @pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 def test_the_regressor_passes_the_checks_of_scikit_learn():
-    # The cap on the terms only saves time.
-    regressor = HLSRegressor(decoder={"name": "auto", "max_terms": 12})
+    # The default components would take minutes over the checks' many fits.
+    regressor = HLSRegressor(basis=hls.Polynomial(1), decoder="plain")
     estimator_checks.check_estimator(regressor, on_skip=None)
 
 

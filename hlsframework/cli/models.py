@@ -62,6 +62,8 @@ def fit(
     study: str | None,
 ) -> None:
     """Fit a surrogate to a table of existing runs, and print its report."""
+    if output == "-":
+        raise InputError("A model is not text, and cannot go to standard output. Name a file.")
     _check_output(output, runs, study)
     _check_spreads(len(targets), counts, sample_std, noise_std)
     keys = ["inputs", "basis", "decoder", "projector"] + ["noise_std"] * (not sample_std)

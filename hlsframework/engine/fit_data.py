@@ -82,11 +82,11 @@ def fit_data(
             f"With {good} runs and no replicates, noise cannot be told from trend, and the error "
             "bars may be far too narrow. Add runs, or give noise_std."
         )
+    law = law or columns.range_law(names, data.points)
     with one_thread():
         setup = make_setup(
-            law or columns.range_law(names, data.points),
-            # A basis sizes itself by the budget, and replicates cannot stand in for points.
-            budget=min(good, len(data.points) ** 2, MAX_BUDGET),
+            law,
+            budget=_sizing_budget(good, len(data.points), independent=law.independent),
             key=0,
             method="auto",
             basis=basis,
@@ -148,6 +148,15 @@ def _per_row(given: Any, name: str, shape: tuple[int, ...], needed: Bools) -> Fl
         problem = f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}."
         raise columns.RowError(problem, wrong[0], ". Mend or remove those rows.")
     return np.where(sound, sizes, 1.0)
+
+
+def _sizing_budget(runs: int, n_points: int, *, independent: bool) -> int:
+    """The budget by which a basis sizes itself. Replicates cannot stand in for points.
+
+    Under a dependent law the basis cannot grow later, and what it misses would pass for noise, so
+    it starts as large as the points allow.
+    """
+    return min(min(runs, n_points**2) if independent else 6 * n_points, MAX_BUDGET)
 
 
 def _output_names(y: Any) -> list[str]:

@@ -152,6 +152,7 @@ def test_the_suffix_chooses_the_language():
         ("fit runs.csv --target y -o runs.csv", "is read by this command"),
         ("fit runs.csv --target y -o none/m.hls", "no folder"),
         ("fit runs.csv --target y --study box.toml --input a", "names the inputs already"),
+        ("fit runs.csv --target y -o -", "Name a file"),
         ("fit m.hls --target y", "zip file"),
         ("predict m.hls box.toml", "box.toml"),
         ("predict runs.csv runs.csv", "runs.csv"),

@@ -72,7 +72,8 @@ def test_each_kind_of_law_gives_its_mean_and_variance(study_of, inputs, mean, va
 
 def test_functions_and_tables_are_found_beside_the_study(study_of):
     study = study_of(
-        f'{TOP}noise_std = 0\noracle = "sim:exact"\nsampler = {{ name = "fixed", points = "table.csv" }}\n{BOX}'
+        f'{TOP}noise_std = 0\noracle = "sim:exact"\n'
+        f'sampler = {{ name = "fixed", points = "table.csv" }}\n{BOX}'
         '[basis]\nname = "functions"\nfunctions = ["sim.py:one", "sim.py:columns"]'
     )
     model = hls.fit(**study)

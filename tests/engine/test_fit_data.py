@@ -32,6 +32,15 @@ def test_a_pilot_of_100_rows_beats_its_noise_and_covers_the_mean(replicates):
     assert (model.report.runs, model.report.stop_reason) == (100, "data")
 
 
+def test_correlated_rows_are_fitted_under_their_own_law():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (300, 1)) + 0.05 * rng.uniform(-1, 1, (300, 3))
+    model = hls.fit_data(x, mean(x) + 0.2 * rng.standard_normal(300), inputs=hls.SampledInputs(x))
+    error = np.sqrt(np.mean((model(x) - mean(x)) ** 2))
+    assert error < 0.1  # a quadratic leaves 0.26
+    assert 0.5 < error / model.report.rmse < 2
+
+
 def test_a_million_rows_are_reduced_to_their_points():
     rng = np.random.default_rng(0)
     x = rng.integers(0, 5, (10**6, 2))
