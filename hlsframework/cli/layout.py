@@ -74,11 +74,7 @@ def _guess(sample: list[str], delimiter: str, wanted: set[str]) -> _Guess:
              for line in sample]  # fmt: skip
     live = [n for n, line in enumerate(sample) if not _is_comment(line)]
     numbers = {n: [is_number(cell) for cell in split[n]] for n in live}
-    bulk = [n for n in live if any(numbers[n])]
-    late = bulk[len(bulk) // 2 :]  # these count twice, as early lines may be a preamble
-    width = Counter(len(split[n]) for n in late + bulk).most_common(1)[0][0] if bulk else 0
-    bulk = [n for n in bulk if len(split[n]) == width]
-    bulk = bulk[len(bulk) // 2 :]
+    width, bulk = _typical_rows(numbers)
     numeric = [j for j in range(width) if 2 * sum(numbers[n][j] for n in bulk) >= len(bulk)]
     used = max((len(_trimmed(split[n])) for n in bulk), default=1)
     hits = [len(wanted & {folded(unguarded(cell)) for cell in cells}) for cells in split]
@@ -110,6 +106,15 @@ def _guess(sample: list[str], delimiter: str, wanted: set[str]) -> _Guess:
     agrees = not bulk or len(_trimmed(names)) <= width
     score = (1, bool(numeric) and agrees, hits[header], len(numeric), len(names) > 1)
     return _Guess(delimiter, header, header + 1, names, score)
+
+
+def _typical_rows(numbers: dict[int, list[bool]]) -> tuple[int, list[int]]:
+    """The usual width of a line with `numbers`, and the later half of the lines that have it."""
+    rows = [n for n, flags in numbers.items() if any(flags)]
+    late = rows[len(rows) // 2 :]  # these count twice, as early lines may be a preamble
+    width = Counter(len(numbers[n]) for n in late + rows).most_common(1)[0][0] if rows else 0
+    rows = [n for n in rows if len(numbers[n]) == width]
+    return width, rows[len(rows) // 2 :]
 
 
 def _is_comment(line: str) -> bool:

@@ -119,7 +119,7 @@ class Table:
         return values
 
     def _decimal_mark(self, column: int, cells: list[str]) -> str:
-        for cell in cells:
+        for cell in dict.fromkeys(cells):
             if shown := numerals.marks_shown([cell]):
                 return shown.pop()
         # Every cell with a mark now looks like 1,234, which can be read in two ways.

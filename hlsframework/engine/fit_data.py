@@ -61,8 +61,8 @@ def fit_data(
             f"x has {counted(len(points), 'row')} and y has {len(values):,}. Give each one row "
             "for each run."
         )
-    placed = np.isfinite(points).all(axis=1)
-    usable = placed & np.isfinite(values).all(axis=1)
+    placed = _complete(points)
+    usable = placed & _complete(values)
     if law is not None:
         columns.check_support(law, points)
     rows = _rows(points, values, usable, counts, sample_std, noise_std)
@@ -103,6 +103,10 @@ def fit_data(
     for warning in model.report.warnings:
         warnings.warn(warning, HLSWarning, stacklevel=2)
     return model
+
+
+def _complete(table: Floats) -> Bools:
+    return np.asarray(np.isfinite(table).all(axis=1))
 
 
 def _rows(
@@ -159,7 +163,7 @@ def _sizing_budget(runs: int, n_points: int, *, independent: bool) -> int:
     return min(min(runs, n_points**2) if independent else 6 * n_points, MAX_BUDGET)
 
 
-def _output_names(y: Any) -> list[str]:
+def _output_names(y: Any) -> Any:
     name = getattr(y, "name", None)
     return list(columns.named_columns(y) or ([name] if isinstance(name, str) else []))
 
