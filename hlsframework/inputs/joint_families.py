@@ -26,7 +26,7 @@ class Normal:
         return [scipy.stats.norm(mean, std) if std else float(mean) for mean, std in pairs]
 
     def contains(self, points: Floats) -> Bools:
-        return np.isfinite(points).all(axis=1)
+        return np.asarray(np.isfinite(points).all(axis=1))
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +50,7 @@ class Student:
         ]
 
     def contains(self, points: Floats) -> Bools:
-        return np.isfinite(points).all(axis=1)
+        return np.asarray(np.isfinite(points).all(axis=1))
 
 
 @attrs.frozen(eq=False)

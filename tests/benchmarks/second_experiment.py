@@ -108,7 +108,7 @@ def plain_design(rng):
 
 
 def plain_hls2(seed):
-    """HLS-2 as the paper describes it, with SLSQP given an analytic gradient."""
+    """HLS-2 as the paper describes it, with its 15 steps of SLSQP, given an analytic gradient."""
     rng = np.random.default_rng(seed)
     points, values, sigma, basis = plain_design(rng)
     m, scaled = len(points), values / sigma[:, None]
@@ -119,7 +119,13 @@ def plain_hls2(seed):
 
     total = {"type": "eq", "fun": lambda p: p.sum() - m, "jac": lambda p: np.ones(m)}
     shares = scipy.optimize.minimize(
-        variance, np.ones(m), jac=True, method="SLSQP", bounds=[(0.01, m)] * m, constraints=total
+        variance,
+        np.ones(m),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0.01, m)] * m,
+        constraints=total,
+        options={"maxiter": 15},
     ).x
     counts = np.maximum(1, np.rint(shares / m * spread.budget)).astype(int)
     runs = spread.simulate(np.repeat(points, counts, axis=0), rng)

@@ -93,7 +93,8 @@ def _values(function: Callable[[Floats], Any], number: int, points: Floats) -> F
     values = np.full(len(points), values) if values.ndim == 0 else values
     if values.ndim > 2 or len(values) != len(points):
         raise InputError(
-            f"Basis function {number} returned shape {values.shape} for {len(points)} points. {mend}"
+            f"Basis function {number} returned shape {values.shape} for {len(points)} "
+            f"points. {mend}"
         )
     if len(bad := np.nonzero(~np.isfinite(values))[0]):
         raise InputError(

@@ -54,6 +54,10 @@ class Span:
         return _rebuilt, (type(self), attrs.asdict(self, recurse=False) | {"grid": None})
 
 
+def _flags(values: Any) -> Bools:
+    return np.asarray(values, dtype=bool)
+
+
 def _rebuilt(cls: type[Span], fields: State) -> Span:
     return cls(**fields)
 
@@ -67,7 +71,7 @@ class UserSpan(Span):
     """
 
     generators: Floats
-    non_negative: Bools = attrs.field(converter=lambda flags: np.asarray(flags, dtype=bool))
+    non_negative: Bools = attrs.field(converter=_flags)
     probe_points: Floats
     probe_values: Floats
 

@@ -28,8 +28,9 @@ class Cuts:
 
     @classmethod
     def new(cls, rows: Floats, floor: float, positions: Floats, search: int) -> "Cuts":
-        zeros = np.zeros(len(rows), dtype=np.int64)
-        return cls(rows, zeros + floor, positions, zeros + search, zeros * 0.0, zeros)
+        count = len(rows)
+        floors, searches = np.full(count, floor), np.full(count, search)
+        return cls(rows, floors, positions, searches, np.zeros(count), np.zeros(count, dtype=int))
 
     def joined(self, other: "Cuts") -> "Cuts":
         pairs = zip(

@@ -36,9 +36,9 @@ def region_of(inputs: Inputs, rng: np.random.Generator) -> Region:
     rows = rows[lightest[np.cumsum(weights[lightest]) > 1e-7]]
     spread = np.ptp(rows, axis=0)
     # Powers of two, so that a position times its unit is exactly the row again.
-    units = 2.0 ** np.round(np.log2(np.where(spread > 0, spread, 1.0)))
+    units = np.ldexp(1.0, np.frexp(spread)[1])
     smooth = np.array([not isinstance(marginal, Discrete) for marginal in inputs.marginals])
-    return Hull(rows / units, units, smooth, rng)
+    return Hull(np.divide(rows, units), units, smooth, rng)
 
 
 @attrs.frozen(eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from hlsframework._arrays import whole_number
 from hlsframework._errors import HLSWarning, InputError
+from hlsframework.components.samplers.discretized import Discretized
 from hlsframework.contracts import (
     Sample,
     Sampler,
@@ -48,8 +49,9 @@ class Boosted:
     Parameters
     ----------
     sampler : name, mapping or instance
-        What draws each sample. If it has a method ``prepare(context)``, that is called once, and
-        the function it returns is asked for each sample by its number of points.
+        What draws each sample, ``discretized`` by default. If it has a method
+        ``prepare(context)``, that is called once, and the function it returns is asked for each
+        sample by its number of points.
     tries : int, optional
         Samples to choose among: by default 50, and fewer above about 200 functions.
     condition : float
@@ -57,7 +59,7 @@ class Boosted:
         what the budget allows, or 200 for each function.
     """
 
-    sampler: Sampler = attrs.field(default="discretized", converter=_sampler)
+    sampler: Sampler = attrs.field(factory=Discretized, converter=_sampler)
     tries: int | None = attrs.field(default=None, converter=_tries)
     condition: float = attrs.field(default=2.5, converter=_condition)
 
