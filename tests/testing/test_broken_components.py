@@ -249,6 +249,6 @@ def test_refusing_every_example_is_no_way_to_pass():
     def refuse(_):
         raise hls.InputError("Not today.")
 
-    for check in checks("sampler", component("sampler", refuse), max_examples=1)[:2]:
-        with pytest.raises(ConformanceError, match=r"refused every example.*Not today"):
-            check()
+    check = check_named("repeats", "oracle", component("oracle", refuse), max_examples=1)
+    with pytest.raises(ConformanceError, match=r"refused every example.*Not today"):
+        check()

@@ -73,6 +73,7 @@ RECIPES = {
 }
 # Fewer examples than `hls check` tries, to keep the suite quick.
 EFFORT = {kind: {"max_examples": 6} for kind in KINDS} | {
+    "sampler": {"max_examples": 4},
     "allocator": {"max_examples": 12},
     "oracle": {"max_examples": 2},
 }

@@ -42,7 +42,7 @@ def test_the_example_study_matches_the_exact_answer(tmp_path):
     points = model.inputs.sample(64, np.random.default_rng(0))
     exact = [FiniteQueue().exact(arrival_rate=a, service_rate=s) for a, s, _ in points]
     error = np.sqrt(np.mean((model(points) - exact) ** 2))
-    assert error < 0.01  # about a tenth of the noise of one run
+    assert error < 0.01  # the noise of one run is about 0.07
     assert error < 3 * model.report.rmse
 
 
