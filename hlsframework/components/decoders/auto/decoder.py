@@ -11,7 +11,7 @@ from hlsframework.components.decoders.auto.features import (
 )
 from hlsframework.components.decoders.auto.prior import Prior
 from hlsframework.components.decoders.auto.result import Result
-from hlsframework.components.decoders.auto.search import search
+from hlsframework.components.decoders.auto.search import search, widen
 from hlsframework.components.decoders.auto.step import Data, first_guess
 from hlsframework.components.decoders.auto.terms import Terms
 from hlsframework.components.tails import tail_variance
@@ -52,8 +52,8 @@ class AutoDecoder:
         terms, prior = _with_prior(context, terms, scale)
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
         max_terms = self.max_terms + fixed * context.space.size
-        solution, widening = search(data, first_guess(terms, prior, max_terms), max_terms)
-        result = Result(data, solution, widening, centre, scale)
+        settled = search(data, first_guess(terms, prior, max_terms), max_terms)
+        result = Result(data, settled, *widen(data, settled, max_terms), centre, scale)
         return result.within(context.space) if fixed else result.adapted(max_terms)
 
 

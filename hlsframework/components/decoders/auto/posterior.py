@@ -40,7 +40,7 @@ def posterior(equations: NormalEquations, prior_variance: Floats) -> Posterior:
     active, std = equations.active, np.sqrt(prior_variance)
     precision = equations.gram[:, active] * std * std[:, None]
     # The relative ridge keeps the factorisation alive when noiseless data leave terms free.
-    precision[np.diag_indices_from(precision)] += 1 + 1e-14 * len(active) * np.diag(precision)
+    precision[np.diag_indices_from(precision)] += 1 + 1e-15 * len(active) * np.diag(precision)
     lower = scipy.linalg.cholesky(precision, lower=True, check_finite=False)
     inverse = scipy.linalg.lapack.dtrtri(lower, lower=True)[0]
     root = inverse * std

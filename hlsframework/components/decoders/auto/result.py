@@ -13,9 +13,13 @@ from hlsframework.contracts import Fit, ProductSpace, Space
 
 @attrs.frozen(eq=False)
 class Result:
-    """A `solution` for `data`, which are the means less the prior mean `centre`, over `scale`."""
+    """A `solution` for `data`, which are the means less the prior mean `centre`, over `scale`.
+
+    `settled` is the solution before its prior was widened by the factor `widening`.
+    """
 
     data: Data
+    settled: Solution
     solution: Solution
     widening: int
     centre: Floats
@@ -28,9 +32,8 @@ class Result:
         # The share of the fitted means' variance that is misfit, and so is no noise to average.
         share = self._beyond_pool * self.data.spread * self._precision
         aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.left)))
-        variance = self.scale**2 * self._sampling_variance(chosen)
-        rate = _rate(variance, np.trace(np.asarray(fit.covariance)))
-        return attrs.evolve(fit, aliasing=aliased * variance, rate=rate)
+        variance = self.solution.sampling_variance[self.solution.active < space.size].sum()
+        return attrs.evolve(fit, aliasing=self.scale**2 * aliased * variance)
 
     def adapted(self, max_terms: int) -> Fit:
         """The fit on the terms that the search kept, and the linear ones for projectors' sake."""
@@ -44,15 +47,18 @@ class Result:
         misfit = max(self._outside(chosen), self._beyond_pool, unplaced)
         fit = self._fit(pool.with_indices(pool.indices[chosen]), chosen, misfit)
         stuck = self._beyond_pool if len(self.solution.active) >= max_terms else 0.0
-        rate = _rate(self._sampling_variance(chosen), self.solution.error + misfit - stuck)
-        return attrs.evolve(fit, unresolved=self.scale**2 * (misfit - stuck), rate=rate)
+        return attrs.evolve(fit, unresolved=self.scale**2 * (misfit - stuck))
 
     def _fit(self, space: Space, chosen: Ints, misfit: float) -> Fit:
         root = self._root[:, chosen]
+        # For a Bayesian fit, this share of the error is its slope against runs in logarithms.
+        # The prior sharpens with more runs too, which adds a little.
+        rate = self.settled.sampling_variance.sum() / self.settled.error
         return Fit(
             self._coefficients[chosen],
             covariance=self.scale**2 * (root.T @ root + np.diag(self._doubt[chosen])),
             misfit=self.scale**2 * misfit,
+            rate=float(np.clip(rate + 0.1, 0.5, 1)),
             prior_variance=self.scale**2 * self._prior_variance[chosen],
             weights=self._precision / self.scale**2,
             space=space,
@@ -62,11 +68,6 @@ class Result:
         """The expected sum of squares of the pool's other terms."""
         squares = (self._coefficients / self.scale) ** 2 + np.sum(self._root**2, axis=0)
         return float(np.delete(squares + self._doubt, chosen).sum())
-
-    def _sampling_variance(self, chosen: Ints) -> float:
-        """The part of the chosen terms' error that comes from the data, not from shrinking."""
-        variance = np.sum(self._root[:, chosen] ** 2, axis=0)
-        return float(variance @ np.maximum(1 - variance / self._prior_variance[chosen], 0))
 
     @cached_property
     def _beyond_pool(self) -> float:
@@ -101,8 +102,3 @@ class Result:
     @cached_property
     def _precision(self) -> Floats:
         return 1 / (self.data.noise + self.solution.guess.misfit * self.data.spread)
-
-
-def _rate(sampling_variance: float, error: float) -> float:
-    """For a Bayesian fit, their ratio is the slope of log error against log runs."""
-    return float(np.clip(sampling_variance / max(error, 1e-300), 0.4, 1))

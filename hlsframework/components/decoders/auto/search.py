@@ -17,8 +17,8 @@ _FIRST_ROWS = 8000
 WIDENINGS = (1, 4, 16)
 
 
-def search(data: Data, guess: Guess, max_terms: int) -> tuple[Solution, int]:
-    """The final fit, and the factor by which its prior was widened.
+def search(data: Data, guess: Guess, max_terms: int) -> Solution:
+    """The fit under the likeliest prior.
 
     Many points are taken in by stages, so that only the last steps pay for all of them.
     """
@@ -32,7 +32,7 @@ def search(data: Data, guess: Guess, max_terms: int) -> tuple[Solution, int]:
         part = data if rows == count else data[order[:rows]]
         for _ in range(1 if rows == count > 16 * _FIRST_ROWS else 2):
             solution = solve(part, next_guess(solution, max_terms=max_terms, room=300))
-    return _widen(data, solution, max_terms)
+    return solution
 
 
 def _settle(data: Data, guess: Guess, max_terms: int) -> Solution:
@@ -54,7 +54,7 @@ def _is_steady(data: Data, before: Solution, after: Solution) -> bool:
     return bool(settled or after.error < 1e-25)
 
 
-def _widen(data: Data, settled: Solution, max_terms: int) -> tuple[Solution, int]:
+def widen(data: Data, settled: Solution, max_terms: int) -> tuple[Solution, int]:
     """Widen the prior for as long as leave-one-out error under the input law falls.
 
     The likelihood listens most to quiet points. Where the function is flat there and rough

@@ -59,6 +59,12 @@ class Solution:
         return float(np.sum(self.posterior.root**2) + self.left_out.sum())
 
     @property
+    def sampling_variance(self) -> Floats:
+        """The part of each active term's error that comes from the data, not from shrinking."""
+        variance = np.sum(self.posterior.root**2, axis=0)
+        return variance * np.maximum(1 - variance / self.guess.variance[self.active], 0)
+
+    @property
     def held_out(self) -> Floats:
         """Each residual as it would be had its point been left out of the fit."""
         return self.residuals / self.left
@@ -110,7 +116,9 @@ def next_guess(solution: Solution, *, max_terms: int, room: int) -> Guess:
     variance = worth_fitting(solution, damped, max_terms)
     terms, stay = guess.terms.grown(variance / solution.posterior.errors, solution.prior, room)
     variance = np.pad(variance[stay], (0, terms.space.size - len(stay)))
-    return Guess(terms, solution.prior, variance, solution.misfit)
+    # Interpolating more tightly than this gains nothing, and ruins the conditioning.
+    misfit = max(solution.misfit, 1e-3 * solution.error)
+    return Guess(terms, solution.prior, variance, misfit)
 
 
 def worth_fitting(solution: Solution, variance: Floats, max_terms: int) -> Floats:
