@@ -128,7 +128,7 @@ def status(store: Path) -> None:
         "Failed": f"{ledger.failed:,}",
         "Waiting": f"{waiting:,}" + (f" in round {len(ledger.tallies)}" if waiting else ""),
     }
-    if fitted := [tally.plan for tally in ledger.tallies if tally.plan.rmse]:
+    if waiting and (fitted := [tally.plan for tally in ledger.tallies if tally.plan.rmse]):
         errors = ", ".join(f"{rmse:.3g}" for rmse in fitted[-1].rmse)
         lines["Error"] = f"about {errors} after {fitted[-1].start:,} runs"
     for label, text in lines.items():

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from hlsframework.engine.adaptive import adaptive_round
+from hlsframework.engine.designs import Pool
 from hlsframework.engine.ledger import Ledger
 from hlsframework.engine.published import published_round
 from hlsframework.engine.rounds import Round
@@ -21,7 +22,27 @@ def next_round(setup: Setup, ledger: Ledger) -> Round | None:
     # Hold a twentieth back until last, or there would be nothing to pay for the final retries.
     reserve = setup.budget // 20 if retries and remaining > setup.budget // 20 else 0
     schedule = adaptive_round if setup.method.adaptive else published_round
-    return schedule(setup, ledger, remaining - reserve)
+    plan = schedule(setup, ledger, remaining - reserve)
+    return _sparing_failures(plan, ledger) if plan and ledger.failed else plan
+
+
+def _sparing_failures(plan: Round, ledger: Ledger) -> Round:
+    """Give a point where every run has failed only one more run than it has had.
+
+    To an allocator such a point is the least known of all, and would swallow the budget.
+    """
+    counts = plan.sizes.sum(axis=1)
+    added = (0, len(counts) - len(ledger.tallies[-1].plan.points))
+    made, succeeded = (np.pad(each, added) for each in ledger.attempts())
+    capped = np.where((made > 0) & (succeeded == 0), np.minimum(counts, made + 1), counts)
+    freed = int(counts.sum() - capped.sum())
+    if not freed or not succeeded.any():
+        return plan
+    shares = np.where(succeeded > 0, counts + succeeded, 0)
+    extra = np.diff(np.rint(np.cumsum(shares) / shares.sum() * freed).astype(np.int64), prepend=0)
+    spent = np.pad(ledger.observations().moments.count, (added, (0, 0)))
+    pool = Pool(plan.points, plan.weights, plan.draws, spent)
+    return pool.round(plan.start, capped + extra, pilot=plan.pilot, rmse=plan.rmse)
 
 
 def _retry_round(ledger: Ledger, retries: int, remaining: int) -> Round | None:

@@ -54,9 +54,9 @@ class Round:
 
     def groups(self, start: int, stop: int) -> tuple[slice, Ints]:
         """The points that runs `start` to `stop` touch, and how many fall in each fold."""
-        first, last = (np.searchsorted(self.edges, [start, stop - 1], side="right") - 1) // 2
-        sizes = np.diff(np.clip(self.edges[2 * first : 2 * last + 3], start, stop))
-        return slice(first, last + 1), sizes.reshape(-1, 2)
+        first, last = (self.edges.searchsorted([start, stop - 1], side="right") - 1) // 2
+        edges: Ints = np.minimum(np.maximum(self.edges[2 * first : 2 * last + 3], start), stop)
+        return slice(first, last + 1), (edges[1:] - edges[:-1]).reshape(-1, 2)
 
     def points_of(self, ids: Ints) -> Floats:
         """A new array of the points of the runs `ids`, which must be increasing."""

@@ -27,7 +27,8 @@ class Result:
 
 def call(oracle: Oracle, batch: Batch) -> Result:
     """Run `batch`. An exception fails its runs, unless it is an `HLSError` or a stop signal."""
-    ids = batch.ids.copy()
+    ids = batch.ids
+    ids.flags.writeable = False
     try:
         returned = oracle.run(batch)
     except (HLSError, Terminated):

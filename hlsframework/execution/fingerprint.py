@@ -47,12 +47,13 @@ def law_change(old: State, new: State) -> str | None:
 def simulator_fingerprint(oracle: Oracle) -> State:
     """The oracle's kind and the options that define its results, and a digest of its code."""
     options: dict[str, Any] = {}
-    if attrs.has(type(oracle)):
-        names = attrs.fields_dict(type(oracle)).keys() - _INCIDENTAL
+    kind: Any = type(oracle)
+    if attrs.has(kind):
+        names = attrs.fields_dict(kind).keys() - _INCIDENTAL
         options = {name: getattr(oracle, name) for name in sorted(names) if name[0] != "_"}
     sources = [getattr(oracle, "sources", ()), *options.values()]
     return {
-        "kind": type(oracle).__name__,
+        "kind": kind.__name__,
         "options": {name: _plain(value) for name, value in options.items()},
         "code": hashlib.sha256(b"".join(map(_code, sources))).hexdigest(),
     }
@@ -123,7 +124,7 @@ def _code(value: Any) -> bytes:
             return value.read_bytes() if value.stat().st_size <= _LARGEST_FILE else b""
         function, holder = inspect.unwrap(value), None
         if inspect.ismethod(function):
-            function, holder = function.__func__, function.__self__
+            holder, function = function.__self__, function.__func__
         elif callable(function) and not inspect.isfunction(function):
             function, holder = type(function).__call__, function
         if inspect.isfunction(function):

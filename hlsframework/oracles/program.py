@@ -72,6 +72,10 @@ class Program:
     retries: int = count_option("retries", default=0, minimum=0)
 
     external: ClassVar[bool] = True
+    advice: ClassVar[str] = (
+        "The program starts in an empty folder: list what it needs there in files. Set workdir "
+        "to keep the folders of failed runs."
+    )
 
     def __attrs_post_init__(self) -> None:
         for name in self.files:
@@ -169,7 +173,7 @@ def _run(
                 "the PATH or the path of an executable file, or put its interpreter first."
             ) from None
         in_time = _wait(process, timeout)
-        stderr = _tail(err, 1000).strip()
+        stderr = _tail(err, 1000).replace(f"{here}{os.sep}", "").strip()  # alike in every run
         finished = Finished(process.returncode, _tail(out, MAX_OUTPUT_BYTES), stderr)
     if not in_time:
         raise finished.failed(f"timed out after {timeout:g} s")

@@ -153,6 +153,14 @@ def test_large_failing_region_does_not_stop_the_study(method):
     assert hls.fit(oracle, SQUARE, rng=0, **options).report.runs == 1000
 
 
+@pytest.mark.parametrize("method", ["hls-1", "auto"])
+def test_points_that_always_fail_get_less_than_their_share_of_the_budget(method):
+    options = OPTIONS | {"method": method, "budget": 20_000, "n_points": 60}
+    report = hls.fit(failing(lambda x, rng: x[:, 0] > 0), SQUARE, **options).report
+    assert report.runs == 20_000
+    assert report.failed < 0.4 * report.runs  # half the points fail
+
+
 @pytest.mark.parametrize("method", ["hls-0", "hls-1", "auto"])
 def test_simulator_that_always_fails_stops_the_study_early(method):
     simulate = counted(failing(lambda x, rng: True))
