@@ -22,7 +22,7 @@ from hlsframework.contracts import ProjectorContext
 
 TOLERANCE = 1e-6  # of the fit's range
 _ROUNDS = 80
-_WORK = 2e10  # of all the solves, each counted as functions x rows x rows that press
+_WORK = 1e10  # of all the solves, each counted as functions x rows x rows that press
 _CLEAN_SEARCHES = 2
 _CANDIDATES = 4096
 _STARTS = 128
