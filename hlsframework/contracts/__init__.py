@@ -14,6 +14,7 @@ from hlsframework.contracts.protocols import Allocator, Basis, Decoder, Oracle, 
 from hlsframework.contracts.registry import register, resolve
 from hlsframework.contracts.rounding import apportion
 from hlsframework.contracts.spaces import (
+    CombiningSpace,
     DifferentiableSpace,
     ExactSpace,
     FieldSpace,
@@ -34,6 +35,7 @@ __all__ = [
     "Basis",
     "BasisContext",
     "Batch",
+    "CombiningSpace",
     "Decoder",
     "DecoderContext",
     "DifferentiableSpace",

@@ -13,10 +13,6 @@ from hlsframework.contracts.values import Fit
 from hlsframework.inputs.law import Inputs
 
 
-def _array() -> Any:
-    return attrs.field(converter=read_only)
-
-
 @attrs.frozen(kw_only=True, eq=False)
 class BasisContext:
     """The problem that a basis is built for.
@@ -55,8 +51,8 @@ class SamplerContext:
 class _DesignContext:
     inputs: Inputs
     space: Space
-    points: Floats = _array()
-    weights: Floats = _array()
+    points: Floats = attrs.field(converter=read_only)
+    weights: Floats = attrs.field(converter=read_only)
 
     @cached_property
     def values(self) -> Floats:
@@ -89,10 +85,10 @@ class AllocatorContext(_DesignContext):
         The noise of each output in its own units.
     """
 
-    noise_std: Floats = _array()
+    noise_std: Floats = attrs.field(converter=read_only)
     budget: int
-    minimum: Ints = _array()
-    spent: Ints = _array()
+    minimum: Ints = attrs.field(converter=read_only)
+    spent: Ints = attrs.field(converter=read_only)
     fits: tuple[Fit, ...] = ()
     output_noise_std: Floats = attrs.field(
         converter=read_only,
@@ -124,9 +120,9 @@ class DecoderContext(_DesignContext):
         Which of the simulator's outputs this is.
     """
 
-    counts: Ints = _array()
-    means: Floats = _array()
-    noise_std: Floats = _array()
+    counts: Ints = attrs.field(converter=read_only)
+    means: Floats = attrs.field(converter=read_only)
+    noise_std: Floats = attrs.field(converter=read_only)
     variances: Floats = attrs.field(
         converter=read_only,
         default=attrs.Factory(lambda self: self.noise_std**2 / self.counts, takes_self=True),
@@ -148,6 +144,6 @@ class ProjectorContext:
 
     inputs: Inputs
     space: Space
-    coefficients: Floats = _array()
+    coefficients: Floats = attrs.field(converter=read_only)
     rng: np.random.Generator
     output: int = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import BudgetError
 from hlsframework.contracts import ProductSpace, Space
 from hlsframework.engine.assemble import common_space
@@ -111,7 +111,7 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
     return space.with_indices(np.unique(np.vstack(kept), axis=0))
 
 
-def _noise_std(result: Estimate, points: Floats, counts: Floats) -> Floats:
+def _noise_std(result: Estimate, points: Floats, counts: Ints) -> Floats:
     """At every point of the pool, of which the first ``len(counts)`` were there for the fit."""
     variance = result.noise.model.variance(points)
     variance[np.flatnonzero(counts)] = result.noise.variance

@@ -38,7 +38,7 @@ class Pool:
         mass = np.concatenate([self.weights * (self.draws / max(1, len(self))), sample.weights])
         first, group = distinct_rows(points)
         draws = self.draws + len(sample.points)
-        weights = np.bincount(group, mass) * (len(first) / draws)
+        weights = np.asarray(np.bincount(group, mass) * (len(first) / draws), dtype=float)
         spent = np.pad(self.spent, ((0, len(first) - len(self)), (0, 0)))
         return Pool(points[first], weights, draws, spent)
 

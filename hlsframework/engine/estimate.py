@@ -15,7 +15,7 @@ from hlsframework.engine.setup import Setup
 
 @attrs.frozen(eq=False)
 class Estimate:
-    """One output's fit, which has its space and covariance, with its noise and decoder's context."""
+    """One output's fit, complete with space and covariance; its noise; its decoder's context."""
 
     fit: Fit
     noise: Noise
@@ -29,6 +29,7 @@ class Estimate:
 def estimate(setup: Setup, data: Observations) -> list[Estimate]:
     """Fit every output. Every point of `data` must have a run."""
     known = _per_output(known_noise_std(setup, data.points), data)
+    weighting: Floats | None
     if data.pilot is not None:
         weighting = sample_noise_std(data.pilot.pooled())
     elif setup.method.adaptive or not getattr(setup.decoder, "needs_noise", True):
@@ -106,6 +107,7 @@ def _residual_variances(result: Estimate) -> tuple[Floats, Floats]:
     """What each residual says the variance of a run is, and the degrees of freedom it is worth."""
     fit, context = result.fit, result.context
     assert fit.space is not None
+    assert fit.covariance is not None
     residuals, uncertainty = np.empty((2, len(context.points)))
     for rows, values in evaluate_in_blocks(fit.space, context.points):
         residuals[rows] = context.means[rows] - values @ fit.coefficients

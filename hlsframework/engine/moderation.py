@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, Ints
 from hlsframework.engine.moments import Moments
 from hlsframework.engine.noise_regression import Spreads, fit_noise_model
 from hlsframework.surrogate.noise import NoiseModel
@@ -30,7 +30,7 @@ class Noise:
 def estimate_noise(
     points: Floats, moments: Moments, output: int, residual: tuple[Floats, Floats] | None = None
 ) -> Noise:
-    """From folds `moments`, and from a fit's `residual` (variances, degrees of freedom) if given."""
+    """From folds `moments`, and any `residual` (variances, degrees of freedom) of a fit."""
     pooled = moments.pooled()
     squares, freedom = pooled.squares[:, output], pooled.freedom.astype(float)
     grain = _event_size(squares[freedom > 0]) / (2 * np.maximum(pooled.count, 1))
@@ -57,7 +57,7 @@ def _event_size(squares: Floats) -> float:
     return float(np.quantile(squares[squares > 0], 0.1))
 
 
-def _prior_freedom(errors: Floats, freedom: Floats) -> float:
+def _prior_freedom(errors: Floats, freedom: Ints) -> float:
     """The degrees of freedom that the smooth function is worth beside a point's own runs.
 
     `errors`, (m, 2), are the relative errors of each fold's sample variance. What the two folds

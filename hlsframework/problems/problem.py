@@ -12,7 +12,7 @@ from hlsframework.inputs.law import as_inputs
 
 @attrs.frozen(kw_only=True, eq=False)
 class Problem:
-    """A batch function ``simulate(x, rng)``, its `inputs`, its exact ``mean(x)``, and a `budget`."""
+    """A batch function ``simulate(x, rng)``, its `inputs`, exact ``mean(x)`` and usual `budget`."""
 
     simulate: Callable[[Floats, np.random.Generator], Floats]
     mean: Callable[[Floats], Floats]

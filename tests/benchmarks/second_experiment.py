@@ -56,9 +56,11 @@ def one_seed(seed, points, prices):
     if slow:
         grid = inputs.sample(GRID // 2, rng)
         coefficients["best"] = np.linalg.lstsq(space.evaluate(grid), spread.mean(grid))[0]
-    values, cone, errors = space.evaluate(points), hls.resolve("projector", "cone"), {}
+    values, cone, errors = space.evaluate(points), hls.contracts.resolve("projector", "cone"), {}
     for name, plain in coefficients.items():
-        context = hls.ProjectorContext(inputs=inputs, space=space, coefficients=plain, rng=rng)
+        context = hls.contracts.ProjectorContext(
+            inputs=inputs, space=space, coefficients=plain, rng=rng
+        )
         both = np.column_stack([plain, cone.project(context).coefficients])
         errors[name] = np.mean((values @ both - prices[:, None]) ** 2, axis=0)
     return errors, model.report.n_points

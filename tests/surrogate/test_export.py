@@ -18,7 +18,7 @@ AWKWARD = ['"""; import os #', "*/ x ??/", "a; rm x\n\\", "$name °C"]
 @attrs.frozen
 class Clip:
     def project(self, context):
-        return hls.Projection(context.coefficients, lower=-0.2)
+        return hls.contracts.Projection(context.coefficients, lower=-0.2)
 
 
 def one(x, rng):

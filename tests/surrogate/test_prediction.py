@@ -131,7 +131,7 @@ def test_bounds_hold_exactly_and_the_gradient_agrees_with_them():
     @attrs.frozen
     class Clip:
         def project(self, context):
-            return hls.Projection(context.coefficients, lower=0.0, upper=0.5)
+            return hls.contracts.Projection(context.coefficients, lower=0.0, upper=0.5)
 
     clipped = fit(
         lambda x, rng: x[:, 0] + rng.normal(0, 0.1, len(x)), [(-1, 1)], 1, projector=Clip()

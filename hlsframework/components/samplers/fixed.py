@@ -29,6 +29,7 @@ class Fixed:
     weights: Floats | None = attrs.field(
         default=None, converter=attrs.converters.optional(_numbers)
     )
+    unbiased = False
 
     def sample(self, context: SamplerContext) -> Sample:
         points = self.points[:, None] if self.points.ndim == 1 else self.points

@@ -25,6 +25,10 @@ from hlsframework.contracts import (
 )
 
 
+def _max_terms(value: object) -> int:
+    return whole_number(value, "max_terms", minimum=1)
+
+
 @attrs.frozen(kw_only=True)
 class AutoDecoder:
     """Shrinks the coefficients by a prior learnt from the runs, and picks the terms if it may.
@@ -34,9 +38,7 @@ class AutoDecoder:
     are then dropped, which projects the fit on that basis without aliasing.
     """
 
-    max_terms: int = attrs.field(
-        default=1200, converter=lambda value: whole_number(value, "max_terms", minimum=1)
-    )
+    max_terms: int = attrs.field(default=1200, converter=_max_terms)
     shrinks = True
 
     def decode(self, context: DecoderContext) -> Fit:

@@ -29,9 +29,8 @@ class Terms:
 
     @classmethod
     def of_product(cls, space: ProductSpace, indices: Ints, kept: int) -> "Terms":
-        return cls(
-            space.with_indices(indices), graded_features(indices), ~indices.any(axis=1), kept
-        )
+        constant = indices.sum(axis=1) == 0
+        return cls(space.with_indices(indices), graded_features(indices), constant, kept)
 
     @classmethod
     def around(cls, space: ProductSpace) -> "Terms":
