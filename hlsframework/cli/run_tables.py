@@ -12,9 +12,10 @@ from hlsframework.cli.layout import folded
 from hlsframework.cli.tables import Table
 from hlsframework.contracts import Batch
 from hlsframework.contracts.batch import run_seeds
-from hlsframework.engine.journal import replay, stored_batch
+from hlsframework.engine.journal import replay
 from hlsframework.engine.ledger import NOT_FINITE
 from hlsframework.execution.store import RunStore
+from hlsframework.surrogate.report import output_names
 
 
 @attrs.frozen
@@ -73,15 +74,19 @@ def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) 
 def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
     """The header and rows of every finished run. A failed one has ``nan``, and a message."""
     settings, ledger = store.settings(), replay(store)
-    columns, width = Columns(settings["inputs"]["names"]), max(1, ledger.n_outputs)
-    numbered = [f"y{number + 1}" for number in range(width)] if width > 1 else ["y"]
-    named = settings.get("outputs", ())
-    outputs = named if len(named) == width else map(columns.own, numbered)
+    law, width = settings["inputs"], max(1, ledger.n_outputs)
+    names, integer = tuple(law["names"]), tuple(law["integer"])
+    columns = Columns(names)
+    beside = Columns([*columns.asked, columns.own("message")])
+    outputs = map(beside.own, output_names(settings.get("output_names", ()), width))
 
     def rows() -> Iterator[list[Any]]:
         for plan in (tally.plan for tally in ledger.tallies):
             for ids, values, reasons in store.results(plan.start, plan.stop):
-                asked = asked_rows(stored_batch(settings, plan, ids))
+                points, key = plan.points_of(ids), settings["key"]
+                asked = asked_rows(
+                    Batch(ids=ids, points=points, names=names, integer=integer, key=key)
+                )
                 good = np.atleast_1d(np.isfinite(values).all(axis=1)).tolist()
                 for row, result, ok in zip(asked, values.tolist(), good, strict=True):
                     failed = [*[np.nan] * width, reasons.get(row[0], NOT_FINITE)]
@@ -94,5 +99,5 @@ def _check_rows(table: Table, good: Any, otherwise: str) -> None:
     if not good.all():
         raise InputError(
             f"{table.source}, line {table.line(int(np.argmin(good)))}, {otherwise}. Keep the "
-            "first two columns as `hls ask` wrote them. Nothing was recorded."
+            "first two columns as `hls ask` wrote them. Nothing of this file was recorded."
         )

@@ -11,12 +11,14 @@ from typing import Any
 import click
 
 from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
+from hlsframework.cli.layout import folded
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
 from hlsframework.cli.tables import Table, read_table, write_table
+from hlsframework.engine.columns import counted
 from hlsframework.engine.fit import fit
-from hlsframework.engine.journal import Journal, StoreJournal, replay
-from hlsframework.engine.study import Study
+from hlsframework.engine.journal import StoreJournal, replay
+from hlsframework.engine.loop import Loop
 from hlsframework.execution.store import RunStore
 from hlsframework.surrogate import Surrogate
 
@@ -54,7 +56,8 @@ def run(
         )
     if n_jobs is not None or scheduler:  # the file's n_jobs is for one machine
         arguments["n_jobs"] = 1 if n_jobs is None else n_jobs
-    with _notes_shown(), _warnings_left_to_report(), _cluster(scheduler) as executor:
+    in_report = warnings.catch_warnings(action="ignore", category=HLSWarning)
+    with _notes_shown(), in_report, _cluster(scheduler) as executor:
         model = fit(**arguments, executor=executor, store=folder / _STORE, progress=progress)
     _publish(model, folder)
 
@@ -71,11 +74,11 @@ def ask(study: Path, folder: Path | None, max_runs: int) -> None:
     Asking again lists the same runs until they are told. A finished study lists none.
     """
     folder = _output_folder(study, folder)
-    with _SharedStudy.of(study, folder) as opened:
-        batch = opened.ask(max_runs)
+    with _loop(study, folder) as (loop, _):
+        batch = loop.waiting(max_runs)
     write_table(sys.stdout, Columns(batch.names).asked, asked_rows(batch))
     if not batch:
-        _save(opened.surrogate(), folder)
+        _save(loop.surrogate(), folder)
         click.echo("The study is done: no run is left to make.", err=True)
 
 
@@ -100,13 +103,12 @@ def tell(study: Path, results: Sequence[str], folder: Path | None, targets: Sequ
     if not (folder / _STORE).is_file():
         raise InputError(f"{folder} has no {_STORE}. Give the folder that `hls ask` was given.")
     tables = [read_table(path, expected=["run"]) for path in results]
-    with _SharedStudy.of(study, folder) as opened:
+    with _loop(study, folder) as (loop, journal):
         for table in tables:
-            click.echo(opened.tell_table(table, targets), err=True)
-        done = opened.done
-    if done:
-        with _warnings_left_to_report():
-            _publish(opened.surrogate(), folder)
+            click.echo(_tell(loop, journal, table, targets), err=True)
+        going = loop.advance()
+    if not going:
+        _publish(loop.surrogate(), folder)
     else:
         click.echo("Runs are waiting: `hls ask` lists them.", err=True)
 
@@ -153,41 +155,36 @@ def runs(store: Path, output: str | None) -> None:
             write_table(stream, header, rows)  # type: ignore[arg-type]
 
 
-class _SharedStudy(Study):
+@contextmanager
+def _loop(study: Path, folder: Path) -> Iterator[tuple[Loop, StoreJournal]]:
     """Waits its turn at the store, as many jobs may end and tell their results at once."""
+    arguments = read_study(study)
+    arguments.pop("n_jobs", None)
+    journal = StoreJournal.at(folder / _STORE, patience=60)
+    with Loop(journal, **arguments) as loop:
+        yield loop, journal
 
-    _outputs: list[str]
 
-    @classmethod
-    def of(cls, study: Path, folder: Path) -> "_SharedStudy":
-        arguments = read_study(study)
-        arguments.pop("n_jobs", None)
-        return cls(**arguments, store=folder / _STORE)
-
-    def tell_table(self, table: Table, targets: Sequence[str]) -> str:
-        """Outputs are matched by name with those told before. Returns what to tell the user."""
-        columns = Columns(self._setup.inputs.names)
-        outputs = list(targets or self._outputs or columns.outputs_of(table))
-        if not outputs:
-            raise InputError(f"{table.source} has no column of results. Add one, such as y.")
-        if self._outputs not in ([], outputs):
-            raise InputError(f"The outputs told so far are {self._outputs}. Leave --target out.")
-        told, before = told_rows(table, columns, outputs, self._setup.key), self.runs
-        self.tell(told.ids, told.values, told.messages)
-        if new := self.runs - before:
-            self._outputs = outputs
-            self._journal.note(outputs=outputs)
-        parts = [f"{new:,} new results for {', '.join(outputs)}"]
-        if repeated := len(told.ids) - new:
-            parts.append(f"{repeated:,} were known already")
-        if told.blank:
-            parts.append(f"{told.blank:,} blank rows still wait (write nan for a failed run)")
-        return f"{table.source}: {'; '.join(parts)}."
-
-    def _open_journal(self, store: Any) -> Journal:
-        opened = RunStore.writer(store, patience=60)
-        self._outputs = opened.settings().get("outputs", [])
-        return StoreJournal(opened)
+def _tell(loop: Loop, journal: StoreJournal, table: Table, targets: Sequence[str]) -> str:
+    """Outputs are matched by name with those told before. Returns what to say to the user."""
+    columns, before = Columns(loop.setup.inputs.names), loop.ledger.told
+    known = list(journal.output_names) if len(journal.output_names) == loop.ledger.n_outputs else []
+    outputs = known or list(targets) or columns.outputs_of(table)
+    if not outputs:
+        raise InputError(f"{table.source} has no column of results. Add one, such as y.")
+    if targets and sorted(map(folded, targets)) != sorted(map(folded, outputs)):
+        raise InputError(f"The outputs told so far are {outputs}. Leave --target out.")
+    told = told_rows(table, columns, outputs, loop.setup.key)
+    if not loop.ledger.n_outputs:
+        journal.name_outputs(outputs)
+    loop.record(told.ids, told.values, told.messages)
+    new = loop.ledger.told - before
+    parts = [f"{counted(new, 'new result')} for {', '.join(outputs)}"]
+    if repeated := len(told.ids) - new:
+        parts.append(f"{repeated:,} known already")
+    if told.blank:
+        parts.append(f"{counted(told.blank, 'blank row')} left waiting (write nan for a failure)")
+    return f"{table.source}: {'; '.join(parts)}."
 
 
 def _output_folder(study: Path, folder: Path | None) -> Path:
@@ -229,10 +226,6 @@ def _notes_shown() -> Iterator[None]:
         for note in getattr(error, "__notes__", ()):
             click.echo(note, err=True)
         raise
-
-
-def _warnings_left_to_report() -> Any:
-    return warnings.catch_warnings(action="ignore", category=HLSWarning)
 
 
 def _publish(model: Surrogate, folder: Path) -> None:

@@ -3,8 +3,11 @@
 import os
 from typing import Any
 
-from hlsframework.engine.driven import DrivenStudy
+from hlsframework.engine.drive import drive
+from hlsframework.engine.journal import ScratchJournal, StoreJournal
+from hlsframework.engine.loop import Loop
 from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.report import warn_caller
 
 
 def fit(
@@ -99,7 +102,8 @@ def fit(
     >>> model([[0.3, 2.0]]).shape
     (1,)
     """
-    with DrivenStudy(
+    with Loop(
+        ScratchJournal() if store is None else StoreJournal.at(store),
         inputs,
         budget=budget,
         method=method,
@@ -113,7 +117,8 @@ def fit(
         noise_std=noise_std,
         tolerance=tolerance,
         rng=rng,
-        store=store,
         oracle=oracle,
-    ) as study:
-        return study.run(n_jobs=n_jobs, executor=executor, progress=progress)
+    ) as loop:
+        model = drive(loop, n_jobs=n_jobs, executor=executor, progress=progress)
+    warn_caller(model.report)
+    return model

@@ -1,13 +1,12 @@
 """A surrogate of runs that were made already."""
 
-import warnings
 from typing import Any
 
 import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats
-from hlsframework._errors import HLSWarning, InputError
+from hlsframework._errors import InputError
 from hlsframework.engine import columns
 from hlsframework.engine.assemble import assemble
 from hlsframework.engine.columns import as_matrix, counted
@@ -16,6 +15,7 @@ from hlsframework.engine.rows import Rows, observe
 from hlsframework.engine.setup import MAX_BUDGET, make_setup
 from hlsframework.engine.threads import one_thread
 from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.report import output_names, warn_caller
 
 _FEW_RUNS = 30
 
@@ -88,7 +88,6 @@ def fit_data(
             law,
             budget=_sizing_budget(good, len(data.points), independent=law.independent),
             key=0,
-            method="auto",
             basis=basis,
             decoder=decoder,
             projector=projector,
@@ -96,12 +95,15 @@ def fit_data(
         if known is not None:
             setup = attrs.evolve(setup, noise_std=lambda _: known)
         model = assemble(
-            setup, data, runs=runs, failed=runs - good, stop_reason="data", warnings=tuple(doubts)
+            setup,
+            data,
+            runs=runs,
+            failed=runs - good,
+            stop_reason="data",
+            warnings=tuple(doubts),
+            output_names=output_names(_column_names(y), data.n_outputs),
         )
-    if outputs := _output_names(y):
-        model = attrs.evolve(model, output_names=outputs)
-    for warning in model.report.warnings:
-        warnings.warn(warning, HLSWarning, stacklevel=2)
+    warn_caller(model.report)
     return model
 
 
@@ -163,7 +165,7 @@ def _sizing_budget(runs: int, n_points: int, *, independent: bool) -> int:
     return min(min(runs, n_points**2) if independent else 6 * n_points, MAX_BUDGET)
 
 
-def _output_names(y: Any) -> Any:
+def _column_names(y: Any) -> list[str]:
     name = getattr(y, "name", None)
     return list(columns.named_columns(y) or ([name] if isinstance(name, str) else []))
 

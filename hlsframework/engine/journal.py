@@ -3,16 +3,15 @@
 import os
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 from hlsframework._arrays import Floats, Ints, State
 from hlsframework._errors import BudgetError, InputError
-from hlsframework.contracts import Batch
 from hlsframework.engine.ledger import Ledger
 from hlsframework.engine.rounds import Round
 from hlsframework.engine.setup import Setup, study_key
@@ -41,22 +40,11 @@ def replay(store: RunStore) -> Ledger:
     return ledger
 
 
-def stored_batch(settings: State, plan: Round, ids: Ints) -> Batch:
-    """Runs of `plan`, as the study with a store's `settings` made them."""
-    law = settings["inputs"]
-    return Batch(
-        ids=ids,
-        points=plan.points_of(ids),
-        names=tuple(law["names"]),
-        integer=tuple(law["integer"]),
-        key=settings["key"],
-    )
-
-
 class Journal:
-    """This one keeps nothing."""
+    """Where a study's runs are kept. This one keeps none."""
 
     warnings: tuple[str, ...] = ()
+    output_names: Sequence[str] = ()
 
     def key(self, rng: Any) -> int:
         """The root of the study's randomness."""
@@ -64,15 +52,13 @@ class Journal:
 
     def resume(self, setup: Setup) -> Ledger:
         """What has happened so far."""
+        self.output_names = self.output_names or getattr(setup.oracle, "output_names", ())
         return Ledger()
 
     def add_round(self, plan: Round) -> None:
         pass
 
     def add_results(self, ids: Ints, values: Floats, messages: dict[int, str]) -> None:
-        pass
-
-    def note(self, **settings: Any) -> None:
         pass
 
     def after_stop(self, ledger: Ledger, *, interrupted: bool) -> str | None:
@@ -91,6 +77,13 @@ class StoreJournal(Journal):
         self._stored = store.settings()
         self._fresh = "key" not in self._stored or self._stored.get("abandoned", False)
         self._unwritten: State = {}
+        if not self._fresh:
+            self.output_names = self._stored.get("output_names", ())
+
+    @staticmethod
+    def at(path: str | os.PathLike[str], *, patience: float = 0.2) -> "StoreJournal":
+        """Wait `patience` seconds for another writer of that store to finish."""
+        return StoreJournal(RunStore.writer(path, patience=patience))
 
     def key(self, rng: Any) -> int:
         if self._fresh:
@@ -103,14 +96,18 @@ class StoreJournal(Journal):
         return self._stored["key"]
 
     def resume(self, setup: Setup) -> Ledger:
-        law = fingerprint.law_fingerprint(setup.inputs)
+        empty, law = super().resume(setup), fingerprint.law_fingerprint(setup.inputs)
         known: State = {"key": setup.key, "inputs": law}
         if setup.oracle is not None:
             known["simulator"] = fingerprint.simulator_fingerprint(setup.oracle)
-        current = {"budget": setup.budget, "method": setup.method_name}
+        current = {
+            "budget": setup.budget,
+            "method": setup.method_name,
+            "output_names": self.output_names,
+        }
         if self._fresh:  # written with the first round, so that a refused study binds no store
             self._unwritten = known | current
-            return Ledger()
+            return empty
         self._check_same_problem(known)
         ledger = replay(self._store)
         if setup.budget < ledger.planned:
@@ -118,7 +115,7 @@ class StoreJournal(Journal):
                 f"budget={setup.budget} is below the {ledger.planned} runs that the store "
                 f"{self._store.name} has planned. Raise it to that, or use a new store."
             )
-        self.note(**known | self._stored | current)
+        self._store.set(**known | self._stored | current)
         return ledger
 
     def add_round(self, plan: Round) -> None:
@@ -131,8 +128,9 @@ class StoreJournal(Journal):
     def add_results(self, ids: Ints, values: Floats, messages: dict[int, str]) -> None:
         self._store.add_results(ids, values, messages)
 
-    def note(self, **settings: Any) -> None:
-        self._store.set(**settings)
+    def name_outputs(self, names: Sequence[str]) -> None:
+        self.output_names = names
+        self._store.set(output_names=names)
 
     def after_stop(self, ledger: Ledger, *, interrupted: bool) -> str | None:
         if ledger.told > ledger.failed:
@@ -140,7 +138,7 @@ class StoreJournal(Journal):
                 f"The {ledger.told:,} finished runs are in {self._store.name}. Run again to resume."
             )
         if self._fresh:  # nothing is worth keeping, and the mend may well change the problem
-            self.note(abandoned=True)
+            self._store.set(abandoned=True)
         return None
 
     def close(self) -> None:
@@ -178,9 +176,6 @@ class ScratchJournal(StoreJournal):
         self._try(values.nbytes, super().add_results, ids, values, messages)
         self._runs += 0 if self._full else len(ids)
 
-    def note(self, **settings: Any) -> None:
-        self._try(0, lambda: self._store.set(**settings))
-
     def after_stop(self, ledger: Ledger, *, interrupted: bool) -> str | None:
         if ledger.told == ledger.failed or not self._runs:
             return None
@@ -202,11 +197,3 @@ class ScratchJournal(StoreJournal):
                 write(*arguments)
             except InputError:  # a full disk must not stop a study that asked for no store
                 self._full = True
-
-
-def failure_reasons(ids: Ints, values: Floats, messages: dict[int, str]) -> dict[int, str]:
-    """Those of `messages`, keyed by run number, that are about failed runs among `ids`."""
-    if not messages:
-        return {}
-    failed = ids[~np.isfinite(values).all(axis=1)].tolist()
-    return {run: str(messages[run]) for run in failed if run in messages}

@@ -48,10 +48,15 @@ class Ledger:
         self.tallies.append(Tally(plan))
 
     def record(self, ids: Ints, values: Floats, messages: Mapping[int, str]) -> Bools:
-        """Take results, (k, outputs), for increasing planned `ids`. Returns which were new.
+        """Take results, (k, outputs), for increasing `ids`. Returns which were new.
 
         `messages` is keyed by run number.
         """
+        if ids[0] < 0 or ids[-1] >= self.planned:
+            raise InputError(
+                f"Run {ids[0] if ids[0] < 0 else ids[-1]} was never asked for. The runs so far "
+                f"are numbered 0 to {self.planned - 1}."
+            )
         finite = np.isfinite(values)
         bad = np.zeros(len(ids), dtype=bool) if finite.all() else ~finite.all(axis=1)
         if bad.all():
@@ -70,9 +75,10 @@ class Ledger:
             self.messages = dict(sorted(self.messages.items())[:MAX_FAILURES_KEPT])
         return new
 
-    def point_of(self, run: int) -> Floats:
-        plan = next(tally.plan for tally in self.tallies if run < tally.plan.stop)
-        return plan.points_of(np.array([run]))[0]
+    def points_of(self, ids: Ints) -> Floats:
+        """A new array of the points of the runs `ids`, which are increasing and of one round."""
+        plans = (tally.plan for tally in reversed(self.tallies))
+        return next(plan for plan in plans if not len(ids) or ids[0] >= plan.start).points_of(ids)
 
     def moments(self, tallies: list[Tally]) -> Moments:
         """Of the successful runs of those rounds, at every point so far."""

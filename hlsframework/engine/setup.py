@@ -58,7 +58,7 @@ def make_setup(
     *,
     budget: Any,
     key: int,
-    method: str,
+    method: str = "auto",
     oracle: Any = None,
     basis: Any = None,
     sampler: Any = None,
@@ -80,6 +80,11 @@ def make_setup(
     budget = whole_number(budget, "budget", minimum=1)
     if budget > MAX_BUDGET:
         raise InputError(f"budget={budget:,} is above the limit of {MAX_BUDGET:,} runs.")
+    if tolerance is not None and not preset.adaptive:
+        raise InputError(
+            f"Method {method!r} plans its runs in advance, so it cannot stop at a tolerance. "
+            "Use method 'auto', or leave tolerance out."
+        )
     checked = {
         "n_points": None if n_points is None else whole_number(n_points, "n_points", minimum=1),
         "pilot": None if pilot is None else whole_number(pilot, "pilot", minimum=2),

@@ -54,9 +54,14 @@ def advice(oracle: Oracle) -> str:
     return getattr(oracle, "advice", "")
 
 
+def is_external(oracle: Oracle) -> bool:
+    """Whether the runs are made by another program, which the oracle itself watches over."""
+    return getattr(oracle, "external", False)
+
+
 def time_limit(oracle: Oracle) -> float | None:
     """The timeout that the runner must enforce. An external oracle enforces its own."""
-    return None if getattr(oracle, "external", False) else getattr(oracle, "timeout", None)
+    return None if is_external(oracle) else getattr(oracle, "timeout", None)
 
 
 def _as_outcome(returned: Any) -> Outcome:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Oracle
-from hlsframework.execution.calls import Result, call, time_limit
+from hlsframework.execution.calls import Result, call, is_external, time_limit
 from hlsframework.execution.shipping import pack
 
 _GRACE_SECONDS = 2
@@ -67,7 +67,7 @@ class ProcessRunner:
     def __init__(self, oracle: Oracle, size: int) -> None:
         self._parcel = pack(oracle)
         self._timeout = time_limit(oracle)
-        self._external = getattr(oracle, "external", False)
+        self._external = is_external(oracle)
         self._size = size
         self._workers: list[Any] = []
         self.copies_generator = self._parcel.has_generator and size > 1

@@ -30,6 +30,7 @@ CREATE TABLE results (first_run INTEGER NOT NULL UNIQUE, count INTEGER NOT NULL,
 COMMIT;
 """
 _ARRAYS = {"points": "<f8", "weights": "<f8", "sizes": "<i8"}
+_FACTS = ("draws", "pilot", "attempt", "rmse")
 _ROW_VALUES = 2**26  # SQLite holds at most 1e9 bytes in a row
 
 
@@ -43,7 +44,7 @@ class RunStore:
         self._finalizer = weakref.finalize(self, _close, database, lock)
 
     @classmethod
-    def writer(cls, path: str | os.PathLike[str], *, patience: float = 0.2) -> "RunStore":
+    def writer(cls, path: str | os.PathLike[str], *, patience: float) -> "RunStore":
         """Create or reopen the store, waiting `patience` seconds for another writer to finish."""
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"store must be the path of a file, not {path!r}.")
@@ -105,19 +106,21 @@ class RunStore:
                 self._query(f"DELETE FROM {table}")
 
     def add_round(self, *, start: int, **plan: Any) -> None:
-        """`plan` holds the arrays ``points``, ``weights`` and ``sizes``, and JSON values."""
-        arrays = [np.asarray(plan.pop(name), kind).tobytes() for name, kind in _ARRAYS.items()]
+        """`plan` holds the arrays ``points``, ``weights`` and ``sizes``, and the other facts."""
+        arrays = [np.asarray(plan[name], kind).tobytes() for name, kind in _ARRAYS.items()]
+        facts = json.dumps({name: plan[name] for name in _FACTS})
         if sum(map(len, arrays)) > 14 * _ROW_VALUES:
             raise InputError("A design of over 900 MB cannot be stored. Use fewer points.")
         with self._transaction():
-            self._query("INSERT INTO rounds VALUES (?,?,?,?,?)", start, json.dumps(plan), *arrays)
+            self._query("INSERT INTO rounds VALUES (?,?,?,?,?)", start, facts, *arrays)
 
     def rounds(self) -> Iterator[dict[str, Any]]:
         """What `add_round` was given, in order."""
+        query = "SELECT first_run, facts, points, weights, sizes FROM rounds ORDER BY first_run"
         with _explained(self.name):
-            for start, facts, *blobs in self._query("SELECT * FROM rounds ORDER BY first_run"):
+            for start, facts, *blobs in self._query(query):
                 points, weights, sizes = map(np.frombuffer, blobs, _ARRAYS.values())
-                yield json.loads(facts) | {
+                yield {name: json.loads(facts)[name] for name in _FACTS} | {
                     "start": start,
                     "points": points.reshape(len(weights), -1).copy(),
                     "weights": weights.copy(),
@@ -143,7 +146,10 @@ class RunStore:
 
     def results(self, start: int, stop: int) -> Iterator[tuple[Ints, Floats, dict[int, str]]]:
         """What `add_results` was given for the runs from `start` to `stop`."""
-        query = "SELECT * FROM results WHERE first_run >= ? AND first_run < ? ORDER BY first_run"
+        query = (
+            "SELECT first_run, count, runs, outputs, messages FROM results "
+            "WHERE first_run >= ? AND first_run < ? ORDER BY first_run"
+        )
         with _explained(self.name):
             for first, count, runs, outputs, messages in self._query(query, start, stop):
                 values = np.frombuffer(outputs, "<f8").reshape(count, -1)
@@ -207,5 +213,5 @@ def _explained(name: str) -> Iterator[None]:
         raise InputError(
             f"The store {name} cannot be used: {error}. Check its folder's permissions and space."
         ) from error
-    except (sqlite3.DatabaseError, ValueError, TypeError) as error:
+    except (sqlite3.DatabaseError, LookupError, ValueError, TypeError) as error:
         raise InputError(f"{name} is not a run store, or is damaged: {error}.") from error

@@ -82,7 +82,7 @@ def _outputs(model: Surrogate) -> Iterator[str]:
     means = np.column_stack([model.mean(), *model.mean_interval()])
     variances = np.column_stack([model.variance(), *model.variance_interval()])
     for output, name in enumerate(model.output_names[:_MAX_OUTPUTS]):
-        yield _element("h2", name if len(means) == 1 else f"Output {output}: {name}")
+        yield _element("h2", name)
         rows = [("Mean", _estimate(*means[output])), ("Variance", _estimate(*variances[output]))]
         if checked is not None:
             rows.append(("Left out of the fit", validation.describe(checked, output)))

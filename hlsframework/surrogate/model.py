@@ -41,7 +41,6 @@ class Surrogate:
         The distinct ``points``, with the ``counts`` and ``means`` of their runs.
     report : Report
         How good the fit is, and what would make it better. Print it.
-    output_names : tuple of str
     """
 
     inputs: Inputs
@@ -49,18 +48,17 @@ class Surrogate:
     report: Report
     _space: Space
     _outputs: tuple[OutputModel, ...]
-    output_names: tuple[str, ...] = attrs.field(converter=tuple)
-
-    @output_names.default
-    def _numbered(self) -> tuple[str, ...]:
-        count = len(self._outputs)
-        return ("y",) if count == 1 else tuple(f"y{n}" for n in range(1, count + 1))
 
     def __repr__(self) -> str:
         return (
             f"<Surrogate of {list(self.output_names)} in {list(self.inputs.names)}: "
             f"{self._space.size:,} terms from {self.report.runs:,} runs>"
         )
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """Those that the data or the oracle gave; else y, or y1, y2 and so on."""
+        return self.report.output_names
 
     @property
     def coefficients(self) -> Floats:
@@ -141,7 +139,7 @@ class Surrogate:
         The inputs must be independent. The shares are exact for a polynomial fit, and found by
         quasi-Monte Carlo for other bases.
         """
-        return sobol_indices(self._space, self.inputs, self._outputs, groups, level)
+        return sobol_indices(self._space, self.inputs, self._named_outputs, groups, level)
 
     def validate(self) -> Validation:
         """Predict each point of the design from the others, at about the cost of one fit.
@@ -149,7 +147,7 @@ class Surrogate:
         What the ``auto`` decoder learnt from all the points, its terms and prior, is held fixed,
         so with few points the result is optimistic.
         """
-        return validate(self._space, self.design, self._outputs)
+        return validate(self._space, self.design, self._named_outputs)
 
     def plot(
         self,
@@ -202,6 +200,10 @@ class Surrogate:
     def _around(self, centre: Floats, margin: Floats) -> tuple[Floats, Floats]:
         lower, upper = self._bounds
         return np.maximum(centre - margin, lower), np.minimum(centre + margin, upper)
+
+    @property
+    def _named_outputs(self) -> dict[str, OutputModel]:
+        return dict(zip(self.output_names, self._outputs, strict=True))
 
     @property
     def _means(self) -> Floats:

@@ -23,18 +23,8 @@ from hlsframework.surrogate.report import Failure, Report
 
 FORMAT, VERSION = "hlsframework-model", 1
 _CHECK_POINTS = 5  # few, since a random subspace runs the simulator to predict
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
-    *(
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        MemoryError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ),
-)
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError, RuntimeError)
+_NONSENSE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
 
 def save(model: Surrogate, path: str | os.PathLike[str]) -> None:
@@ -45,15 +35,18 @@ def save(model: Surrogate, path: str | os.PathLike[str]) -> None:
             "method. Give it one (see hlsframework.contracts.SavableSpace), or pickle the model."
         )
     points = model.design.points[:: -(-len(model.design.points) // _CHECK_POINTS)]
+    design, report = attrs.asdict(model.design), attrs.asdict(model.report)
+    for key in ("means", "variances"):
+        design[key] = design[key].reshape(len(model.design.points), -1)
     state = {
         "format": FORMAT,
         "version": VERSION,
         "inputs": model.inputs.state(),
         "space": space.state(),
-        "output_names": model.output_names,
+        "output_names": report.pop("output_names"),
         "outputs": [attrs.asdict(output) for output in model._outputs],
-        "design": attrs.asdict(model.design),
-        "report": attrs.asdict(model.report),
+        "design": design,
+        "report": report,
         "check": {"points": points, "predictions": model._predict(points)},
     }
     _restorer(space.state().get("basis"))  # a file that could never be loaded is no use
@@ -104,7 +97,7 @@ def _damage_explained(source: Path, field: Any = None) -> Iterator[None]:
         yield
     except HLSError:
         raise
-    except _DAMAGE as error:
+    except (*_UNREADABLE, *_NONSENSE) as error:
         cause = f"{type(error).__name__}: {error}"
         if field is not None:
             raise InputError(
@@ -143,32 +136,37 @@ def _restorer(name: object) -> Any:
 def _model(state: State, inputs: Inputs, space: Space) -> Surrogate:
     report = state["report"]
     sequences = {
-        "failures": tuple(Failure(**failure) for failure in report["failures"]),
+        "failures": tuple(_built(Failure, failure) for failure in report["failures"]),
         "history": tuple((runs, tuple(errors)) for runs, errors in report["history"]),
         "warnings": tuple(report["warnings"]),
+        "output_names": state["output_names"],
     }
-    outputs = [each | {"noise": NoiseModel(**each["noise"])} for each in state["outputs"]]
+    outputs = [each | {"noise": _built(NoiseModel, each["noise"])} for each in state["outputs"]]
     return Surrogate(
         inputs=inputs,
-        design=Design(**state["design"]),
-        report=Report(**report | sequences),
+        design=_built(Design, state["design"]),
+        report=_built(Report, report | sequences),
         space=space,
-        outputs=tuple(OutputModel(**output) for output in outputs),
-        output_names=state["output_names"],
+        outputs=tuple(_built(OutputModel, output) for output in outputs),
     )
+
+
+def _built(kind: Any, state: State) -> Any:
+    """Keys that a later release has added within this version of the format are passed over."""
+    return kind(**{key: state[key] for key in attrs.fields_dict(kind) if key in state})
 
 
 def _check_shapes(model: Surrogate) -> None:
     design, count = model.design, len(model._outputs)
-    m = len(design.points)
+    m, per_output = len(design.points), (count,) if count > 1 else ()
     expected: list[tuple[str, Any, tuple[int, ...]]] = [
         ("points", design.points, (m, model.inputs.dimension)),
         ("weights", design.weights, (m,)),
         ("counts", design.counts, (m,)),
-        ("means", design.means, (m, count)),
-        ("variances", design.variances, (m, count)),
+        ("means", design.means, (m, *per_output)),
+        ("variances", design.variances, (m, *per_output)),
         ("output_names", model.output_names, (count,)),
-        ("rmse", model.report.rmse, (count,) if count > 1 else ()),
+        ("rmse", model.report.rmse, per_output),
     ]
     for output in model._outputs:
         n = len(output.terms)

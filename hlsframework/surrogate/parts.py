@@ -10,6 +10,10 @@ from hlsframework._arrays import Floats, Ints, read_only
 from hlsframework.surrogate.noise import NoiseModel
 
 
+def _by_output(values: Floats) -> Floats:
+    return read_only(drop_lone_output(values) if values.ndim == 2 else values)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Design:
     """Where the runs went, and what they gave, at m distinct points.
@@ -21,15 +25,15 @@ class Design:
         The sampler's weights, under which the points stand for the input law.
     counts : ndarray of int, shape (m,)
         The runs at each point that the fit used.
-    means, variances : ndarray of shape (m, outputs)
+    means, variances : ndarray of shape (m,), or (m, outputs)
         The mean of those runs, and the variance of that mean.
     """
 
     points: Floats = attrs.field(converter=read_only)
     weights: Floats = attrs.field(converter=read_only)
     counts: Ints = attrs.field(converter=read_only)
-    means: Floats = attrs.field(converter=read_only)
-    variances: Floats = attrs.field(converter=read_only)
+    means: Floats = attrs.field(converter=_by_output)
+    variances: Floats = attrs.field(converter=_by_output)
 
     def __reduce__(self) -> Any:
         # Through the constructor, since an unpickled array is writable again.
@@ -65,6 +69,11 @@ class OutputModel:
         whole = np.zeros((size, *coefficients.shape[1:]))
         whole[self.terms] = coefficients
         return whole
+
+
+def column(values: Floats, output: int) -> Floats:
+    """One output's entries of `values`, (m,) or (m, outputs)."""
+    return values.reshape(len(values), -1)[:, output]
 
 
 def drop_lone_output(columns: Any) -> Any:

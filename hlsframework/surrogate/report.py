@@ -1,14 +1,16 @@
 """How good a surrogate is, and what would make it better."""
 
 import textwrap
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from hlsframework._arrays import read_only
-from hlsframework.surrogate.text import aligned, printable
+from hlsframework._errors import HLSWarning
+from hlsframework.surrogate.text import aligned, printable, shortened
 
 _ENDINGS = {
     "budget": "the budget is spent",
@@ -20,6 +22,13 @@ _ENDINGS = {
 
 def _per_output(value: Any) -> Any:
     return read_only(value) if np.ndim(value) else float(value)
+
+
+def output_names(given: Sequence[str], count: int) -> tuple[str, ...]:
+    """Those `given`, if they are one for each output; else y, or y1, y2 and so on."""
+    if len(given) == len(set(given)) == count:
+        return tuple(given)
+    return ("y",) if count == 1 else tuple(f"y{number + 1}" for number in range(count))
 
 
 @attrs.frozen
@@ -66,6 +75,7 @@ class Report:
     history : tuple
         (runs, estimated error of each output) after each round that ended in a fit.
     warnings : tuple of str
+    output_names : tuple of str
     """
 
     method: str
@@ -84,6 +94,11 @@ class Report:
     stop_reason: str
     history: tuple[tuple[int, tuple[float, ...]], ...] = ()
     warnings: tuple[str, ...] = ()
+    output_names: tuple[str, ...] = attrs.field(converter=tuple)
+
+    @output_names.default
+    def _numbered(self) -> tuple[str, ...]:
+        return output_names((), np.size(self.rmse))
 
     def __str__(self) -> str:
         rows = summary(self)
@@ -91,6 +106,12 @@ class Report:
             rows.append(("First failure", textwrap.shorten(str(self.failures[0]), 300)))
         rows += [("Warning", printable(warning)) for warning in self.warnings]
         return aligned(rows)
+
+
+def warn_caller(report: Report) -> None:
+    """Issue the report's warnings, at the line that called the function that calls this one."""
+    for warning in report.warnings:
+        warnings.warn(warning, HLSWarning, stacklevel=3)
 
 
 def summary(report: Report) -> list[tuple[str, str]]:
@@ -107,8 +128,8 @@ def summary(report: Report) -> list[tuple[str, str]]:
     errors = np.column_stack(
         [report.rmse, report.noise_rmse, report.misfit_rmse, report.runs_to_halve]
     )
-    for output, (rmse, noise, misfit, further) in enumerate(errors):
-        label = "Error" if len(errors) == 1 else f"Error, output {output}"
+    for name, (rmse, noise, misfit, further) in zip(report.output_names, errors, strict=True):
+        label = "Error" if len(errors) == 1 else f"Error of {shortened(name)}"
         parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
         rows.append(
             (label, f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}")

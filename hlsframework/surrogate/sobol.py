@@ -31,6 +31,7 @@ class SobolIndices:
     first_interval, total_interval : (ndarray, ndarray)
         The low and high ends of intervals at `level`.
     level : float
+    output_names : tuple of str
     """
 
     names: tuple[str, ...]
@@ -39,34 +40,38 @@ class SobolIndices:
     first_interval: tuple[Floats, Floats]
     total_interval: tuple[Floats, Floats]
     level: float
+    output_names: tuple[str, ...]
 
     def __str__(self) -> str:
-        several = self.first.ndim > 1
-        header = ("", *(f"{kind} ({100 * self.level:g}% interval)" for kind in ("first", "total")))
-        rows = []
-        for output in range(self.first.shape[1] if several else 1):
-            rows += [(f"output {output}", *header[1:]) if several else header]
+        header = [f"{kind} ({100 * self.level:g}% interval)" for kind in ("first", "total")]
+        rows: list[tuple[str, ...]] = []
+        for output, name in enumerate(self.output_names):
+            rows.append((f"{printable(name)}:" if len(self.output_names) > 1 else "", *header))
             rows += table(self, output)
         width = max(len(row[0]) for row in rows)
         return "\n".join(f"{name:{width}}  {first:24}  {total}" for name, first, total in rows)
 
 
+def of_output(indices: SobolIndices, output: int) -> Floats:
+    """Shape (first or total, estimate or low or high, names)."""
+    columns = [indices.first, *indices.first_interval, indices.total, *indices.total_interval]
+    return np.reshape(columns, (2, 3, len(indices.names), -1))[..., output]
+
+
 def table(indices: SobolIndices, output: int) -> list[tuple[str, ...]]:
     """One output's indices as rows of text: name, first, total."""
-    columns = [indices.first, *indices.first_interval, indices.total, *indices.total_interval]
-    numbers = np.array(columns).reshape(2, 3, len(indices.names), -1)[..., output]
     cells = [
         [
             "undefined" if np.isnan(x) else f"{x:.3f} ({low:.3f} to {high:.3f})"
             for x, low, high in k.T
         ]
-        for k in numbers
+        for k in of_output(indices, output)
     ]
     return list(zip(map(printable, indices.names), *cells, strict=True))
 
 
 def sobol_indices(
-    space: Space, inputs: Inputs, outputs: Sequence[OutputModel], groups: Any, level: float
+    space: Space, inputs: Inputs, outputs: Mapping[str, OutputModel], groups: Any, level: float
 ) -> SobolIndices:
     """The indices of every output, for each of the `groups`, or else for each input."""
     if not inputs.independent:
@@ -78,11 +83,11 @@ def sobol_indices(
     reach = normal_reach(level)
     names, members = _groups(groups, inputs.names)
     columns = []
-    for number, output in enumerate(outputs):
+    for name, output in outputs.items():
         parts = anova(space, inputs, output, members)
         columns.append(_shares(parts, output.misfit, reach))
         if doubt := _doubt(parts):
-            subject = "The fit" if len(outputs) == 1 else f"Output {number}"
+            subject = "The fit" if len(outputs) == 1 else f"Output {name!r}"
             warnings.warn(f"{subject} {doubt}", HLSWarning, stacklevel=3)
     shares = drop_lone_output(np.stack(columns, axis=-1))
     first, total = np.split(shares, 2, axis=1)
@@ -93,6 +98,7 @@ def sobol_indices(
         first_interval=(first[1], first[2]),
         total_interval=(total[1], total[2]),
         level=level,
+        output_names=tuple(outputs),
     )
 
 

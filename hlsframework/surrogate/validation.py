@@ -5,7 +5,7 @@ the fit without it is its ordinary residual over (1 - leverage), and nothing is 
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -14,9 +14,9 @@ import scipy
 from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning
 from hlsframework.contracts import FieldSpace, ProductSpace, Space, evaluate_in_blocks
-from hlsframework.surrogate.parts import Design, OutputModel, drop_lone_output
+from hlsframework.surrogate.parts import Design, OutputModel, column, drop_lone_output
 from hlsframework.surrogate.prediction import normal_reach
-from hlsframework.surrogate.text import aligned
+from hlsframework.surrogate.text import aligned, shortened
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -38,6 +38,7 @@ class Validation:
         What `rmse` would be for a perfect surrogate, from that noise alone.
     coverage : float
         The share of the scores within 1.96 of zero: about 0.95 if the error bars are right.
+    output_names : tuple of str
     """
 
     residuals: Floats = attrs.field(repr=False)
@@ -45,10 +46,11 @@ class Validation:
     rmse: Floats | float
     noise_rmse: Floats | float
     coverage: Floats | float
+    output_names: tuple[str, ...]
 
     def __str__(self) -> str:
         texts = [describe(self, output) for output in range(np.size(self.rmse))]
-        labels = ["Left out"] if len(texts) == 1 else [f"Output {n}" for n in range(len(texts))]
+        labels = ["Left out"] if len(texts) == 1 else list(map(shortened, self.output_names))
         return aligned(list(zip(labels, texts, strict=True)))
 
 
@@ -70,8 +72,8 @@ def is_quick(space: Space, design: Design) -> bool:
     return design.means.size * space.size**2 <= 3e10
 
 
-def validate(space: Space, design: Design, outputs: Sequence[OutputModel]) -> Validation:
-    columns = [left_out(space, design, output, number) for number, output in enumerate(outputs)]
+def validate(space: Space, design: Design, outputs: Mapping[str, OutputModel]) -> Validation:
+    columns = [left_out(space, design, each, n) for n, each in enumerate(outputs.values())]
     residuals, scores = np.stack(columns, axis=-1)
     lost = np.isnan(residuals)
     if lost.any():
@@ -89,14 +91,15 @@ def validate(space: Space, design: Design, outputs: Sequence[OutputModel]) -> Va
         residuals=drop_lone_output(residuals),
         scores=drop_lone_output(scores),
         rmse=root_mean(np.where(lost, np.inf, residuals**2)),
-        noise_rmse=root_mean(design.variances),
+        noise_rmse=root_mean(design.variances.reshape(lost.shape)),
         coverage=drop_lone_output(np.mean(np.abs(scores) <= normal_reach(0.95), axis=0)),
+        output_names=tuple(outputs),
     )
 
 
 def left_out(space: Space, design: Design, output: OutputModel, number: int) -> Floats:
     """The residuals and the scores of output `number`, (2, m), before any constraint."""
-    means = design.means[:, number]
+    means = column(design.means, number)
     start = _prior_mean(space, design, output, number)
     coefficients, root = _smoother(space, design.points, means, output, start)
     residuals, leverage, spread = np.empty((3, len(means)))
@@ -106,7 +109,7 @@ def left_out(space: Space, design: Design, output: OutputModel, number: int) -> 
         if not output.shrunk:
             spread[rows] = np.einsum("ij,ij->i", values @ output.covariance, values)
     kept = np.where(leverage < 1 - 1e-10, 1 - leverage, np.nan)
-    own = design.variances[:, number] + output.misfit / design.weights
+    own = column(design.variances, number) + output.misfit / design.weights
     if output.shrunk:
         variance = own * kept
     else:
@@ -121,7 +124,7 @@ def _prior_mean(space: Space, design: Design, output: OutputModel, number: int) 
     if output.shrunk and isinstance(space, FieldSpace):
         return space.prior(number)[0][output.terms]
     if output.shrunk and isinstance(space, ProductSpace):
-        level = np.average(design.means[:, number], weights=design.weights)
+        level = np.average(column(design.means, number), weights=design.weights)
         return np.where(space.indices[output.terms].any(axis=1), 0.0, level)
     return np.zeros(len(output.terms))
 

@@ -51,7 +51,7 @@ def test_a_european_spreadsheet_gives_its_points_counts_and_names():
     assert model.inputs.names == ("T (°C)",)
     assert_array_equal(model.design.points, [[1.5], [2.0]])
     assert_array_equal(model.design.counts, [2, 1])
-    assert_array_equal(model.design.means, [[2.5], [3.0]])
+    assert_array_equal(model.design.means, [2.5, 3.0])
 
 
 @pytest.mark.parametrize("label", ["id", "Run No.", "k", ""])

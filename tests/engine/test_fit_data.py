@@ -63,7 +63,7 @@ def test_summaries_carry_all_that_their_runs_do():
         **LINE,
     )
     assert_array_equal(summarised.design.counts, 6)
-    assert_allclose(summarised.design.means[:, 0], runs.mean(axis=1), rtol=1e-15)
+    assert_allclose(summarised.design.means, runs.mean(axis=1), rtol=1e-15)
     # Rounding at 1e9 leaves seven digits of the spread.
     assert_allclose(summarised.design.variances, whole.design.variances, rtol=1e-5)
     assert_allclose(whole.noise_std(X[:1]) ** 2, runs.var(axis=1, ddof=1).mean(), rtol=1e-5)
@@ -71,8 +71,8 @@ def test_summaries_carry_all_that_their_runs_do():
 
 def test_known_errors_weight_the_rows_at_a_point():
     model = hls.fit_data([0, 0, 1, 1], [1, 6, 2, 9], noise_std=[1, 2, 0, 3], **LINE)
-    assert_allclose(model.design.means[:, 0], [2, 2])
-    assert_allclose(model.design.variances[:, 0], [1 / (1 + 1 / 4), 0])
+    assert_allclose(model.design.means, [2, 2])
+    assert_allclose(model.design.variances, [1 / (1 + 1 / 4), 0])
 
 
 @pytest.mark.parametrize("noise_std", [2, np.full(40, 2), lambda x: 2 + 0 * x[:, 0]])

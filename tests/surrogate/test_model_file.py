@@ -115,7 +115,7 @@ def test_saving_is_repeatable_and_a_failure_keeps_the_old_file(tmp_path, monkeyp
 
     monkeypatch.setattr("os.fsync", full_disk)
     with pytest.raises(hls.InputError, match="No space left"):
-        attrs.evolve(model, output_names=["p", "q"]).save(path)
+        attrs.evolve(model, report=attrs.evolve(model.report, runs=1)).save(path)
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
 

@@ -4,7 +4,6 @@ import time
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -67,7 +66,7 @@ def test_the_report_is_short_and_its_advice_halves_the_error(model):
 
 def test_the_report_says_when_more_runs_will_not_help():
     rough = fit(lambda x, rng: np.column_stack([simulate(x, rng), np.sin(9 * x[:, 0])]))
-    first, second = str(rough.report).split("output 1")
+    first, second = str(rough.report).split("Error of y2")
     assert "more runs" in first
     assert "larger basis" in second
 
@@ -143,9 +142,10 @@ def test_a_large_design_is_plotted_from_a_sample():
 
 
 def test_an_output_is_chosen_by_name():
-    both = attrs.evolve(fit(lambda x, rng: x), output_names=["first", "second"])
+    x = np.random.default_rng(0).random((40, 2))
+    both = hls.fit_data(x, {"first": x[:, 0], "second": x[:, 1]}, decoder="plain")
     (ax,) = both.plot("sobol", output="second").axes
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "a"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["x2", "x1"]
 
 
 @pytest.mark.parametrize(

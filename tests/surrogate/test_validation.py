@@ -19,7 +19,7 @@ def test_residuals_are_those_of_refitting_without_each_whole_point(method):
     model = fit(method, n_points=20)
     (output,), design = model._outputs, model.design
     values = np.polynomial.legendre.legvander(design.points[:, 0], 5) * np.sqrt(range(1, 12, 2))
-    means = design.means[:, 0] - np.average(design.means[:, 0], weights=design.weights)
+    means = design.means - np.average(design.means, weights=design.weights)
     penalty = np.diag(1 / output.prior_variance) if method == "auto" else 0
     expected = []
     for point, kept in enumerate(1 - np.eye(len(means))):
@@ -48,7 +48,7 @@ def test_misfit_shows_as_error_beyond_the_noise_of_that_output_only():
     good, bad = checked.rmse / checked.noise_rmse
     assert good < 1.4
     assert bad > 10
-    assert "Output 1" in str(checked)
+    assert "\ny2  a point" in str(checked)
 
 
 def test_replicates_do_not_hide_that_a_fit_is_underdetermined():

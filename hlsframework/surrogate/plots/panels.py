@@ -6,7 +6,8 @@ import numpy as np
 
 from hlsframework.inputs.marginals import Discrete
 from hlsframework.surrogate.plots.view import View
-from hlsframework.surrogate.text import printable
+from hlsframework.surrogate.sobol import of_output
+from hlsframework.surrogate.text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,8 +101,7 @@ def residuals(ax: "Axes", view: View) -> None:
 def sobol(ax: "Axes", view: View) -> None:
     """First-order and total indices of the leading inputs, with their intervals."""
     indices = view.indices or view.model.sobol()
-    columns = [indices.first, *indices.first_interval, indices.total, *indices.total_interval]
-    first, total = np.reshape(columns, (2, 3, len(indices.names), -1))[..., view.output]
+    first, total = of_output(indices, view.output)
     shown = np.argsort(-total[0], kind="stable")[:_MAX_BARS]
     _title(ax, "Sensitivity")
     ax.set_yticks(range(len(shown)), [_input(view, axis) for axis in shown])
@@ -170,5 +170,4 @@ def _input(view: View, axis: int) -> str:
 
 def _label(name: str) -> str:
     """A user's name as a short label that matplotlib will not read as mathematics."""
-    text = printable(name)
-    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+    return shortened(name).replace("$", r"\$")

@@ -11,6 +11,7 @@ from hlsframework._errors import InputError, suggest
 from hlsframework.contracts import ProductSpace
 from hlsframework.inputs.marginals import Discrete, is_constant
 from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.parts import column
 from hlsframework.surrogate.points import as_points
 from hlsframework.surrogate.prediction import standard_errors
 from hlsframework.surrogate.sobol import SobolIndices
@@ -50,7 +51,7 @@ class View:
 
     @cached_property
     def residuals(self) -> Floats:
-        return self.model.design.means[self.rows, self.output] - self.fitted
+        return column(self.model.design.means, self.output)[self.rows] - self.fitted
 
     @cached_property
     def anchor(self) -> Floats:
@@ -80,6 +81,12 @@ class View:
             influence = model._matrix[:, self.output] ** 2 @ (model._space.indices > 0)
             return sorted(varying, key=lambda axis: -influence[axis])
         return sorted(varying, key=lambda axis: -np.ptp(self.predict(self.line(axis))))
+
+    @cached_property
+    def _scatter(self) -> Floats:
+        """The variance of each mean of the design about the fit."""
+        design, misfit = self.model.design, self.model._outputs[self.output].misfit
+        return column(design.variances, self.output) + misfit / design.weights
 
     def _centre(self) -> Floats:
         """The medians; or the upper quartiles, where symmetry makes the fit flat at the medians."""
@@ -126,10 +133,10 @@ class View:
 
     def binned(self, axis: int, low: float, high: float) -> tuple[Floats, Floats, Floats]:
         """The data along a slice: each bin's place, its mean residual, and that mean's error."""
-        design, own = self.model.design, self.model._outputs[self.output]
+        design = self.model.design
         inside = (self.points[:, axis] >= low) & (self.points[:, axis] <= high)
         x, rows = self.points[inside, axis], self.rows[inside]
-        variances = design.variances[rows, self.output] + own.misfit / design.weights[rows]
+        variances = self._scatter[rows]
         few = len(np.unique(x)) <= _BINS
         cells = x if few else np.minimum((x - low) / (high - low) * _BINS, _BINS - 1).astype(int)
         _, member, bins = np.unique(cells, return_index=True, return_inverse=True)
@@ -144,9 +151,8 @@ class View:
         model, design = self.model, self.model.design
         own = model._outputs[self.output]
         if self.validation is not None:
-            return self.validation.scores.reshape(design.means.shape)[self.rows, self.output], True
+            return column(self.validation.scores, self.output)[self.rows], True
         if is_quick(model._space, design):
             return left_out(model._space, design, own, self.output)[1, self.rows], True
-        variances = design.variances[:, self.output] + own.misfit / design.weights
         rounding = 1e-13 * np.abs(self.fitted).max() + np.finfo(float).tiny
-        return self.residuals / (np.sqrt(variances[self.rows]) + rounding), False
+        return self.residuals / (np.sqrt(self._scatter[self.rows]) + rounding), False
