@@ -1,5 +1,6 @@
 """The ``hls`` command. It reads files, calls the library and prints."""
 
+import signal
 import sys
 import warnings
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import click
 
 from hlsframework._errors import HLSError, HLSWarning
-from hlsframework.cli import models, plugins, studies
+from hlsframework.cli import fit, models, plugins, studies
 
 
 class _Group(click.Group):
@@ -25,6 +26,9 @@ class _Group(click.Group):
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            raise SystemExit(128 + signal.SIGINT) from None
         except HLSError as error:
             raise click.ClickException(str(error)) from None
         except OSError as error:
@@ -44,7 +48,7 @@ def _show_warning(fallback: Any, shown: set[str], message: Any, category: type, 
 
 main = _Group(
     "hls",
-    commands=[*studies.COMMANDS, *models.COMMANDS, *plugins.COMMANDS],
+    commands=[*studies.COMMANDS, fit.fit, *models.COMMANDS, *plugins.COMMANDS],
     help="Fast, accurate surrogates of noisy simulators by hybrid least squares.",
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -2,15 +2,16 @@
 
 import csv
 import re
-import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import attrs
 
 from hlsframework._errors import HLSWarning, InputError
-from hlsframework.cli.numerals import is_missing, is_number
+from hlsframework.cli.labels import folded, unguarded
+from hlsframework.cli.numerals import is_missing, is_number, is_value
+from hlsframework.engine.columns import counted
 
 SEPARATOR = "\x1f"  # stands between cells once their quotes are gone
 _DELIMITERS = ("\t", ";", ",", "|", " ", SEPARATOR)  # the last makes a table of one column
@@ -18,8 +19,8 @@ _SAMPLE = 200
 _COMMENT = re.compile(r"\s*(#|//|%|!)+\s*")
 _EMPTY = re.compile(r"[\s,;|\"]*|[\s,;|:+]*[-=]{3}[-=\s,;|:+]*")
 _UNITS = re.compile(r"\[.*\]|\(.*\)|-?")
-_FORMULA = re.compile(r"(?![-+][\d.]+([eE][-+]?\d+)?\Z)'*(\s*[-=+@]|[\t\r])")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
+_Record = tuple[int, str]  # a line's number and its text
 
 
 @attrs.frozen
@@ -36,11 +37,6 @@ class Layout:
     delimiter: str
 
 
-def folded(name: str) -> str:
-    """`name` without the differences of case, spacing and Unicode form that a match ignores."""
-    return re.sub(r"[\s_\u200b]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
-
-
 def find_layout(text: str, source: str, expected: Sequence[str]) -> Layout:
     """Split `text` into a header and rows. A line with `expected` names is the header."""
     lines = text.split("\n")
@@ -54,8 +50,17 @@ def find_layout(text: str, source: str, expected: Sequence[str]) -> Layout:
             f"{source} has no header that fits its rows. Put the columns' names, one for each "
             f"cell of a row, above line {filled[guess.first] + 1}."
         )
-    records = _records(lines, filled[guess.first :], guess.delimiter, source)
-    return _rectangle(guess, sample[guess.header], list(records), source)
+    records, comments = _records(lines, filled[guess.first :], guess.delimiter, source)
+    layout = _rectangle(guess, sample[guess.header], records, source)
+    if doubtful := [each for each in comments if _could_be_row(each[1], layout)]:
+        warnings.warn(
+            f"{source}: {counted(len(doubtful), 'line')} that could be data began as a comment "
+            f"does, and so got left out. The first is line {doubtful[0][0]}: "
+            f"{doubtful[0][1][:60]!r}. If it is data, put its first cell in quotes.",
+            HLSWarning,
+            stacklevel=2,
+        )
+    return layout
 
 
 @attrs.frozen
@@ -70,8 +75,7 @@ class _Guess:
 
 
 def _guess(sample: list[str], delimiter: str, wanted: set[str]) -> _Guess:
-    split = [_cells(_COMMENT.sub("", line, 1) if _is_comment(line) else line, delimiter)
-             for line in sample]  # fmt: skip
+    split = [_uncommented(line, delimiter, wanted) for line in sample]
     live = [n for n, line in enumerate(sample) if not _is_comment(line)]
     numbers = {n: [is_number(cell) for cell in split[n]] for n in live}
     width, bulk = _typical_rows(numbers)
@@ -121,6 +125,14 @@ def _is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line)) and not re.match(r"#(\d|[A-Z/0]+[!,;\t]|[,;\t])", line)
 
 
+def _uncommented(line: str, delimiter: str, wanted: set[str]) -> list[str]:
+    """A header may be a comment. But the mark stays if it begins a wanted name, as in ``% fat``."""
+    cells = _cells(line, delimiter)
+    if _is_comment(line) and folded(cells[0]) not in wanted:
+        return _cells(_COMMENT.sub("", line, count=1), delimiter)
+    return cells
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         return line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter)]
@@ -138,25 +150,29 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 def _records(
     lines: list[str], numbers: list[int], delimiter: str, source: str
-) -> Iterator[tuple[int, str]]:
-    """Each row's line number and text. A quoted cell may run over several lines."""
+) -> tuple[list[_Record], list[_Record]]:
+    """The rows, and the comments among them. A quoted cell may run over several lines."""
     mark = re.escape(delimiter)
     unclosed = re.compile(rf'(?: *+"(?:[^"]|"")*+"[^{mark}]*+{mark}|(?! *")[^{mark}]*+{mark})*+'
                           r' *"(?:[^"]|"")*+')  # fmt: skip
-    end = -1
+    records, comments, end = [], [], -1
     for start in numbers:
         line = lines[start]
-        if start <= end or (not line[0].isalnum() and _is_comment(line)):
+        if start <= end:
+            continue
+        if not line[0].isalnum() and _is_comment(line):
+            comments.append((start + 1, line))
             continue
         end = start
         while '"' in line and unclosed.fullmatch(line):
             if (end := end + 1) == len(lines) or end > start + 1000:
                 raise InputError(f"{source}, line {start + 1}: a quote is never closed.")
             line += "\n" + lines[end]
-        yield start + 1, line
+        records.append((start + 1, line))
+    return records, comments
 
 
-def _rectangle(guess: _Guess, header: str, records: list[tuple[int, str]], source: str) -> Layout:
+def _rectangle(guess: _Guess, header: str, records: list[_Record], source: str) -> Layout:
     """The rows, all as wide as the header, without repeats of it, units, totals or footnotes."""
     delimiter, names = guess.delimiter, _trimmed(guess.names)
     records = [record for record in records if record[1] != header]
@@ -178,24 +194,22 @@ def _rectangle(guess: _Guess, header: str, records: list[tuple[int, str]], sourc
     return Layout(tuple(map(unguarded, names)), rows, lines, delimiter, guess.delimiter)
 
 
+def _could_be_row(comment: str, layout: Layout) -> bool:
+    """As when a column of labels comes first, and one of them is ``#b``."""
+    label, *cells = _cells(comment, layout.delimiter)
+    named = (word := _COMMENT.sub("", label, count=1)) and not is_number(word)
+    return bool(named) and len(cells) + 1 == len(layout.names) and any(map(is_number, cells))
+
+
 def _is_annotation(cells: list[str], width: int, *, above: bool) -> bool:
     """Whether a line at one end of the rows holds units, a total or a note, and so no run."""
     filled = [cell for cell in cells if not is_missing(cell)]
     if above:
-        return width > 1 and bool(filled or "-" in cells) and not any(map(is_number, cells))
-    is_note = width > 1 and len(filled) == 1 and not is_number(filled[0])
+        return width > 1 and bool(filled or "-" in cells) and not any(map(is_value, cells))
+    is_note = width > 1 and len(filled) == 1 and not is_value(filled[0])
     return is_note or bool(filled and _SUMMARY.fullmatch(filled[0]))
 
 
-def _skip(record: tuple[int, str], source: str) -> None:
+def _skip(record: _Record, source: str) -> None:
     message = f"{source}, line {record[0]}, was left out, as it is not data: {record[1][:60]!r}."
     warnings.warn(message, HLSWarning, stacklevel=2)
-
-
-def guarded(text: str) -> str:
-    """`text` with an apostrophe before it, if a spreadsheet would take it for a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguarded(text: str) -> str:
-    return text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text

@@ -50,7 +50,13 @@ def is_number(cell: str) -> bool:
     """Whether `cell` holds digits that make a number, with either decimal mark."""
     if cell.endswith(",") or not any(map(str.isdigit, cell)):
         return False
-    return any(_is_value(parse(cell, mark)) for mark in ".,")
+    return is_value(cell)
+
+
+def is_value(cell: str) -> bool:
+    """Whether `cell` is a number, or a word for one such as ``inf`` or ``yes``."""
+    values = (parse(cell, mark) for mark in ".,")
+    return any(value is not None and value == value for value in values)
 
 
 def is_missing(cell: str) -> bool:
@@ -67,10 +73,6 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
             if len(possible) == 1:
                 shown.update(possible)
     return shown
-
-
-def _is_value(value: float | None) -> bool:
-    return value is not None and value == value
 
 
 def _plain(cell: str) -> str:

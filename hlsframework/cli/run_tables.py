@@ -1,5 +1,6 @@
 """Runs as rows of a table: those to be made, those told, and those in a store."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,8 +8,9 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
-from hlsframework._errors import InputError
-from hlsframework.cli.layout import folded
+from hlsframework._errors import HLSWarning, InputError
+from hlsframework.cli.labels import folded
+from hlsframework.cli.numerals import is_missing
 from hlsframework.cli.tables import Table
 from hlsframework.contracts import Batch
 from hlsframework.contracts.batch import run_seeds
@@ -33,10 +35,17 @@ class Columns:
         return [self.own("run"), self.own("seed"), *self.inputs]
 
     def outputs_of(self, table: Table) -> list[str]:
-        """Every column of `table` that has a name and is not one of ours."""
+        """The named columns of `table` that are not ours, less those of remarks."""
         known = [*self.asked, self.own("message")]
         taken = {table.position(name) for name in known if name in table}
-        return [name for j, name in enumerate(table.names) if name and j not in taken]
+        spare = {name: j for j, name in enumerate(table.names) if name and j not in taken}
+        remarks = [name for name, j in spare.items() if not table.is_numeric(j)]
+        if len(remarks) == len(spare):  # no run of this table has succeeded
+            return [name for name in spare if all(map(is_missing, table.text(name)))]
+        for name in remarks:
+            message = f"Column {name!r} is not taken for an output: it holds no numbers."
+            warnings.warn(f"{message} Name the outputs with --target.", HLSWarning, stacklevel=2)
+        return [name for name in spare if name not in remarks]
 
 
 @attrs.frozen(eq=False)
@@ -55,7 +64,7 @@ def asked_rows(batch: Batch) -> Iterator[list[Any]]:
 
 
 def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) -> Told:
-    """A row with no output and no message has not been run yet; one with ``nan`` has failed."""
+    """A row with ``nan`` has failed. One with a blank output has not ended, unless it says why."""
     run, seed, message = map(columns.own, ("run", "seed", "message"))
     ids = table.numbers(run)
     _check_rows(table, (ids >= 0) & (ids < 2**31) & (ids == np.floor(ids)), "has no run number")
@@ -64,11 +73,13 @@ def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) 
         wrong = "has a seed that is not its run's, so it belongs to another study"
         _check_rows(table, table.numbers(seed) == run_seeds(key, numbers), wrong)
     reasons = table.text(message) if message in table else [""] * len(table)
-    cells = zip(reasons, *map(table.text, outputs), strict=True)
-    filled = np.array([any(row) for row in cells], dtype=bool)
+    values = table.matrix(outputs)
+    written = np.array([list(map(bool, table.text(name))) for name in outputs], dtype=bool).T
+    failed = (written & ~np.isfinite(values)).any(axis=1)
+    filled = written.all(axis=1) | failed | np.array(list(map(bool, reasons)), dtype=bool)
     kept = np.flatnonzero(filled).tolist()
     messages = {place: reasons[row] for place, row in enumerate(kept) if reasons[row]}
-    return Told(numbers[filled], table.matrix(outputs)[filled], messages, len(table) - len(kept))
+    return Told(numbers[filled], values[filled], messages, len(table) - len(kept))
 
 
 def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:

@@ -1,8 +1,6 @@
 """``hls run``, ``ask``, ``tell``, ``status`` and ``runs``."""
 
 import sys
-import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,14 +8,16 @@ from typing import Any
 
 import click
 
-from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
-from hlsframework.cli.layout import folded
+from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework.cli.destinations import FILE, check_output, opened
+from hlsframework.cli.labels import folded
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
 from hlsframework.cli.tables import Table, read_table, write_table
 from hlsframework.engine.columns import counted
-from hlsframework.engine.fit import fit
+from hlsframework.engine.drive import drive
 from hlsframework.engine.journal import StoreJournal, replay
+from hlsframework.engine.ledger import commonest_causes
 from hlsframework.engine.loop import Loop
 from hlsframework.execution.store import RunStore
 from hlsframework.surrogate import Surrogate
@@ -54,11 +54,15 @@ def run(
             f"{study} has no [oracle] to run. Add one, or make the runs yourself with `hls ask` "
             "and `hls tell`."
         )
-    if n_jobs is not None or scheduler:  # the file's n_jobs is for one machine
-        arguments["n_jobs"] = 1 if n_jobs is None else n_jobs
-    in_report = warnings.catch_warnings(action="ignore", category=HLSWarning)
-    with _notes_shown(), in_report, _cluster(scheduler) as executor:
-        model = fit(**arguments, executor=executor, store=folder / _STORE, progress=progress)
+    in_file = arguments.pop("n_jobs", 1)
+    if n_jobs is None:
+        n_jobs = 1 if scheduler else in_file  # the file's is for one machine
+    with (
+        _notes_shown(),
+        _cluster(scheduler) as executor,
+        Loop(StoreJournal.at(folder / _STORE), **arguments) as loop,
+    ):
+        model = drive(loop, n_jobs=n_jobs, executor=executor, progress=progress)
     _publish(model, folder)
 
 
@@ -120,8 +124,8 @@ def status(store: Path) -> None:
 
     STORE is an output folder, its study file, or a store file.
     """
-    with _read(store) as opened:
-        settings, ledger = opened.settings(), replay(opened)
+    with _read(store) as source:
+        settings, ledger = source.settings(), replay(source)
     waiting = ledger.planned - ledger.told
     lines = {
         "Method": settings["method"],
@@ -135,24 +139,22 @@ def status(store: Path) -> None:
         lines["Error"] = f"about {errors} after {fitted[-1].start:,} runs"
     for label, text in lines.items():
         click.echo(f"{label:<10}{text}")
-    for message, count in Counter(ledger.messages.values()).most_common(5):
+    for message, count in commonest_causes(ledger.messages.values())[:5]:
         click.echo(f"  {count:,} x {message[:200]!r}")
 
 
 @click.command()
 @_store_argument
-@click.option("-o", "--output", type=click.Path(dir_okay=False), help="Write here, not to stdout.")
+@click.option("-o", "--output", type=FILE, help="Write the table here.")
 def runs(store: Path, output: str | None) -> None:
     """Export every finished run as CSV: number, seed, inputs, outputs and message.
 
     STORE is an output folder, its study file, or a store file.
     """
-    with _read(store) as opened:
-        if output and Path(output).exists() and Path(output).samefile(opened.name):
-            raise InputError(f"{output} is the store itself. Name another file.")
-        header, rows = stored_table(opened)
-        with click.open_file(output or "-", "w", encoding="utf-8" if output else None) as stream:
-            write_table(stream, header, rows)  # type: ignore[arg-type]
+    with _read(store) as source:
+        check_output(output, source.name)
+        with opened(output) as stream:
+            write_table(stream, *stored_table(source))
 
 
 @contextmanager
@@ -183,11 +185,16 @@ def _tell(loop: Loop, journal: StoreJournal, table: Table, targets: Sequence[str
     if repeated := len(told.ids) - new:
         parts.append(f"{repeated:,} known already")
     if told.blank:
-        parts.append(f"{counted(told.blank, 'blank row')} left waiting (write nan for a failure)")
+        parts.append(f"{counted(told.blank, 'row')} with a blank left waiting (nan is a failure)")
     return f"{table.source}: {'; '.join(parts)}."
 
 
 def _output_folder(study: Path, folder: Path | None) -> Path:
+    if folder and folder.suffix in (".csv", ".hls", ".html", ".sqlite") and not folder.is_dir():
+        raise InputError(
+            f"Here -o names the study's folder, and {folder} looks like a file. Name a folder. "
+            "To keep what is printed, redirect it with >."
+        )
     return study.with_name(f"{study.stem}-results") if folder is None else folder
 
 

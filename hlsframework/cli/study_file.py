@@ -22,8 +22,7 @@ _ELSEWHERE = {
     "rng": "In a study file it is called seed.",
     "store": "The runs are kept in the command's output folder.",
 }
-_FUNCTION_OPTIONS = ("fn", "g", "functions")
-_FOLDER_OPTION = "folder"
+_FUNCTION_OPTIONS = ("fn", "g", "functions", "latent")
 _SLIPS = {
     "^```": "Remove the lines of backticks.",
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
@@ -82,7 +81,7 @@ def _settings(document: dict[str, Any], required: tuple[str, ...]) -> dict[str, 
     check_keys(document, _KEYS, "The study")
     inputs = document.get("inputs")
     # TOML puts a line under the last [table] above it, where a setting would be a constant input.
-    for key in ("budget", "seed", "n_points", "noise_std", "n_jobs", "method"):
+    for key in _SETTINGS:
         strayed = isinstance(inputs, dict) and isinstance(inputs.get(key), int | float | str)
         if strayed and key not in document:
             raise InputError(
@@ -117,8 +116,8 @@ def _component(kind: str, given: Any, folder: Path, names: tuple[str, ...]) -> A
             raise InputError(f"{key} stands under [{kind}]. Move it above the first [table].")
         elif key != "name" and not is_open:
             check_keys({key: value}, list(parameters), f"The {kind} {given['name']!r}")
-    if _FOLDER_OPTION in parameters:
-        options[_FOLDER_OPTION] = str(folder / str(given.get(_FOLDER_OPTION, "")))
+    if "folder" in parameters:
+        options["folder"] = str(folder / os.path.expanduser(str(given.get("folder", ""))))
     return options
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning, InputError, suggest
 from hlsframework.cli import numerals
-from hlsframework.cli.layout import Layout, find_layout, folded, guarded, unguarded
+from hlsframework.cli.labels import folded, guarded, unguarded
+from hlsframework.cli.layout import Layout, find_layout
 from hlsframework.cli.text import read_text, source_name
 
 
@@ -86,8 +87,7 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         """Whether the column at that position holds numbers, if perhaps some text too."""
         cells = self._cells(column, step=1 + len(self) // 1000)
-        filled = [cell for cell in cells if not numerals.is_missing(cell)]
-        return any(numerals.parse(cell, mark) is not None for cell in filled for mark in ".,")
+        return any(map(numerals.is_value, cells))
 
     def _matches(self, name: str) -> list[int]:
         exact = [j for j, each in enumerate(self.names) if each == name]

@@ -1,13 +1,13 @@
 """Stopping a study whose simulator does not work."""
 
-from collections import Counter
+from collections import deque
 
 import numpy as np
 
 from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import SimulatorError
 from hlsframework.contracts import Outcome
-from hlsframework.engine.ledger import NOT_FINITE, Ledger
+from hlsframework.engine.ledger import NOT_FINITE, Ledger, commonest_causes
 
 _NEARLY_ALL = 0.95
 _FEWEST_CALLS = 20
@@ -25,7 +25,7 @@ class Watch:
         self._ledger, self._advice = ledger, advice
         self._calls = self._runs = self._failed = self._streak = 0
         self._points: set[int] = set()
-        self._causes: Counter[str] = Counter()
+        self._causes: deque[str] = deque(maxlen=_LONGEST_STREAK)
         self._hopeless: dict[int, Bools] = {}
 
     def observe(self, ids: Ints, outcome: Outcome, failed: int) -> None:
@@ -36,11 +36,9 @@ class Watch:
         self._runs += len(ids)
         self._failed += failed
         self._streak = self._streak + 1 if failed == len(ids) else 0
-        if not self._streak and self._failed < _NEARLY_ALL * self._runs:
-            self._causes.clear()
         if not failed:
             return
-        self._causes[next(iter(outcome.messages.values()), NOT_FINITE)] += 1
+        self._causes.append(next(iter(outcome.messages.values()), NOT_FINITE))
         if self._streak >= _LONGEST_STREAK:
             raise self.error(f"the last {self._streak} calls of the simulator all failed")
         if self._calls < _FEWEST_CALLS:
@@ -50,11 +48,11 @@ class Watch:
             raise self.error(f"{self._failed:,} of {self._runs:,} runs failed")
 
     def error(self, what: str) -> SimulatorError:
-        causes = self._causes or Counter(self._ledger.messages.values())
+        causes = commonest_causes(self._causes or self._ledger.messages.values())
         advice = self._advice if self._ledger.failed == self._ledger.told else ""
         return SimulatorError(
             f"The study was stopped, as {what}. The usual cause: "
-            f"{causes.most_common(1)[0][0].rstrip('.')}. {advice}".strip()
+            f"{causes[0][0].rstrip('.')}. {advice}".strip()
         )
 
     def _expected(self, ids: Ints) -> bool:

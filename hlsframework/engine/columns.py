@@ -1,16 +1,16 @@
 """From a user's arrays, mappings and data frames to checked columns of numbers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError, suggest
 from hlsframework.inputs.law import Inputs, as_inputs
 from hlsframework.inputs.marginals import is_constant
+from hlsframework.surrogate.frames import as_numbers, column_labels
 
 _LABEL = re.compile(
     r"(.*[\W_])?(id|seed)|#|no\.?|nr\.?|unnamed: \d+|"
@@ -34,13 +34,8 @@ class RowError(InputError):
 
 def named_columns(table: Any) -> dict[str, Any] | None:
     """The columns of a mapping, a data frame or a structured array, if they have names."""
-    if isinstance(table, Mapping):
-        names = list(table)
-    else:
-        fields = getattr(getattr(table, "dtype", None), "names", None)
-        names = list(fields or getattr(table, "column_names", getattr(table, "columns", ())))
-        if not any(isinstance(name, str) for name in names):
-            return None
+    if (names := column_labels(table)) is None:
+        return None
     labels = list(map(str, names))
     for label in labels:
         if labels.count(label) > 1:
@@ -52,8 +47,8 @@ def as_matrix(given: Any, what: str) -> Floats:
     """A row for each run, with NaN for what is missing. A vector is one column."""
     named = named_columns(given)
     if named is not None:
-        return _stacked({key: _numbers(named[key], f"Column {key!r}") for key in named}, what)
-    values = _numbers(given, what)
+        return _stacked({key: as_numbers(named[key], f"Column {key!r}") for key in named}, what)
+    values = as_numbers(given, what)
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"{what} has shape {values.shape}. Give it one row for each run.")
     return values.reshape(len(values), -1)
@@ -136,18 +131,3 @@ def _stacked(columns: dict[str, Floats], what: str) -> Floats:
         found = {name: column.shape for name, column in columns.items()}
         raise InputError(f"{what} must have columns of one length, but their shapes are {found}.")
     return np.column_stack(np.broadcast_arrays(*columns.values()))
-
-
-def _numbers(given: Any, what: str) -> Floats:
-    if scipy.sparse.issparse(given):
-        raise InputError(f"{what} is a sparse matrix. Give a dense one, from its toarray().")
-    try:
-        if np.asarray(given).dtype.kind in "cmM":
-            raise TypeError("it holds dates, durations or complex values")
-        if hasattr(given, "isna"):  # pandas has a missing value of its own
-            given = given.to_numpy(dtype=float, na_value=np.nan)
-        return np.ma.asarray(given, dtype=float).filled(np.nan).view(np.ndarray)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{what} must be real numbers, but {error}. Convert it, or leave it out."
-        ) from None

@@ -1,11 +1,9 @@
 """Warnings for the report that come from the runs themselves."""
 
-from collections import Counter
-
 import numpy as np
 
 from hlsframework.engine.failure_region import failure_region
-from hlsframework.engine.ledger import Ledger
+from hlsframework.engine.ledger import Ledger, commonest_causes
 from hlsframework.engine.setup import Setup
 
 COPIED_GENERATOR = (
@@ -32,7 +30,7 @@ def _about_failures(setup: Setup, ledger: Ledger) -> str | None:
         return None
     made, succeeded = ledger.attempts()
     points = ledger.tallies[-1].plan.points
-    cause = Counter(ledger.messages.values()).most_common(1)[0][0][:200]
+    cause = commonest_causes(ledger.messages.values())[0][0][:200]
     count = f"{ledger.failed:,} of {ledger.told:,} runs failed (most often: {cause})."
     if region := failure_region(setup.inputs.names, points, made, made - succeeded):
         effect = "is an extrapolation" if region.inside > 0.95 else "may be biased"

@@ -1,6 +1,8 @@
 """Everything that has happened in a study."""
 
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 import attrs
 import numpy as np
@@ -13,6 +15,14 @@ from hlsframework.engine.rounds import Round, Tally
 MAX_FAILURES_KEPT = 1000
 MAX_OUTPUTS = 1000
 NOT_FINITE = "the result was not a finite number"
+_PARTICULARS = re.compile(r"\(see .*|-?\d*\.\d+(e[-+]?\d+)?|\d{4,}")
+
+
+def commonest_causes(messages: Iterable[str]) -> list[tuple[str, int]]:
+    """An example and the count of each cause of failure, whatever its run's numbers and folder."""
+    examples: dict[str, str] = {}
+    causes = (examples.setdefault(_PARTICULARS.sub("", text), text) for text in messages)
+    return Counter(causes).most_common()
 
 
 @attrs.define

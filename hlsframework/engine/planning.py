@@ -27,14 +27,18 @@ def next_round(setup: Setup, ledger: Ledger) -> Round | None:
 
 
 def _sparing_failures(plan: Round, ledger: Ledger) -> Round:
-    """Give a point where every run has failed only one more run than it has had.
+    """Give a point where every run has failed one more run than it has had, in one more round.
 
     To an allocator such a point is the least known of all, and would swallow the budget.
     """
     counts = plan.sizes.sum(axis=1)
     added = (0, len(counts) - len(ledger.tallies[-1].plan.points))
     made, succeeded = (np.pad(each, added) for each in ledger.attempts())
-    capped = np.where((made > 0) & (succeeded == 0), np.minimum(counts, made + 1), counts)
+    rounds = np.zeros(len(counts), dtype=np.int64)
+    for earlier in (tally.plan for tally in ledger.tallies):
+        rounds[: len(earlier.points)] += earlier.sizes.any(axis=1)
+    chances = np.where(rounds < 2, np.minimum(counts, made + 1), 0)
+    capped = np.where((made > 0) & (succeeded == 0), chances, counts)
     freed = int(counts.sum() - capped.sum())
     if not freed or not succeeded.any():
         return plan

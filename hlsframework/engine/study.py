@@ -12,6 +12,7 @@ from hlsframework._errors import InputError
 from hlsframework.contracts import Batch
 from hlsframework.engine.journal import Journal, StoreJournal
 from hlsframework.engine.loop import Loop
+from hlsframework.surrogate.frames import as_numbers
 from hlsframework.surrogate.model import Surrogate
 from hlsframework.surrogate.report import warn_caller
 
@@ -91,7 +92,11 @@ class Study:
         return self._loop.waiting(max_runs)
 
     def tell(
-        self, runs: Batch | ArrayLike, values: ArrayLike, messages: Mapping[int, str] | None = None
+        self,
+        runs: Batch | ArrayLike,
+        values: ArrayLike,
+        *,
+        messages: Mapping[int, str] | None = None,
     ) -> None:
         """Record results, in any order and in parts. Of a run told twice, the first counts.
 
@@ -140,10 +145,7 @@ def _checked_ids(runs: ArrayLike) -> Ints:
 
 
 def _checked_values(values: ArrayLike, count: int) -> Floats:
-    try:
-        table: Floats = np.atleast_1d(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Results must be numbers, with NaN for a failure: {error}") from None
+    table = np.atleast_1d(as_numbers(values, "Results, with NaN for a failure,"))
     if table.ndim > 2 or len(table) != count:
         raise InputError(
             f"Got results of shape {table.shape} for {count} runs. Give shape ({count},), or "

@@ -1,5 +1,6 @@
 """One call of an oracle, with its faults turned into data."""
 
+import os
 import traceback
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from hlsframework.contracts.batch import drew_randomness, failure
 from hlsframework.execution.signals import Terminated
 
 _PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("site-packages", "dist-packages", "<frozen", os.path.dirname(os.__file__))
 
 
 @attrs.frozen(eq=False)
@@ -83,6 +85,7 @@ def _described(error: BaseException) -> str:
     """The exception, and the innermost line of the user's code that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
-    own = [frame for frame in theirs if "site-packages" not in frame.filename] or theirs
+    own = [each for each in theirs if not any(part in each.filename for part in _LIBRARIES)]
+    own = own or theirs
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {str(error)[:1000]}{place}"

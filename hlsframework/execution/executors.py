@@ -113,8 +113,8 @@ class ExecutorRunner:
         except Exception as error:
             if not isinstance(error, _dask_class("KilledWorker")):
                 raise SimulatorError(
-                    f"The executor failed: {type(error).__name__}: {error}. Check that it is "
-                    "running, and that its workers can import hlsframework."
+                    f"The executor failed: {type(error).__name__}: {str(error).rstrip('.')}. Check "
+                    "that it is running, and that its workers can import hlsframework."
                 ) from error
         died(batch)
         return None

@@ -18,7 +18,7 @@ from hlsframework.contracts import Inputs, Oracle
 from hlsframework.inputs.marginals import Discrete
 
 _LEVELS = np.array([1e-6, 1e-3, 0.02, 0.1, 0.27, 0.43, 0.57, 0.73, 0.9, 0.98, 1 - 1e-3, 1 - 1e-6])
-_INCIDENTAL = {"timeout", "retries", "batch_size", "folder", "workdir", "url"}
+_INCIDENTAL = {"timeout", "retries", "batch_size", "n_outputs", "folder", "workdir", "url"}
 _LARGEST_FILE = 2**24
 
 
@@ -51,11 +51,13 @@ def simulator_fingerprint(oracle: Oracle) -> State:
     if attrs.has(kind):
         names = attrs.fields_dict(kind).keys() - _INCIDENTAL
         options = {name: getattr(oracle, name) for name in sorted(names) if name[0] != "_"}
-    sources = [getattr(oracle, "sources", ()), *options.values()]
+    code = _code([getattr(oracle, "sources", ()), *options.values()])
+    if draw := getattr(oracle, "draw_latent", None):  # the options show only the law's kind
+        code += draw(8, np.random.default_rng(0)).astype("<f4").tobytes()
     return {
         "kind": kind.__name__,
         "options": {name: _plain(value) for name, value in options.items()},
-        "code": hashlib.sha256(b"".join(map(_code, sources))).hexdigest(),
+        "code": hashlib.sha256(code).hexdigest(),
     }
 
 

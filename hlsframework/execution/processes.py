@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -61,6 +62,16 @@ def kill_group(leader: int) -> None:
     if hasattr(os, "killpg"):
         with suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
+
+
+def await_shared_stop(code: int | None) -> None:
+    """Pause if a process ended as a scheduler's signal ends one, since ours may be on its way.
+
+    A job's processes are signalled one by one. A run that is cut short thus has not failed, and
+    must stay unrecorded, to be made again after a resume.
+    """
+    if code in (-signal.SIGTERM, 128 + signal.SIGTERM):
+        time.sleep(1)
 
 
 def exit_described(code: int | None) -> str:

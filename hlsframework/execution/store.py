@@ -37,11 +37,17 @@ _ROW_VALUES = 2**26  # SQLite holds at most 1e9 bytes in a row
 class RunStore:
     """Open it with `writer`, `reader` or `scratch`. Every write is whole or absent."""
 
-    def __init__(self, name: str, database: sqlite3.Connection, lock: WriterLock | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        database: sqlite3.Connection,
+        lock: WriterLock | None = None,
+        created: Path | None = None,
+    ) -> None:
         self.name = name
         self._database = database
         self._synced = time.monotonic()
-        self._finalizer = weakref.finalize(self, _close, database, lock)
+        self._finalizer = weakref.finalize(self, _close, database, lock, created)
 
     @classmethod
     def writer(cls, path: str | os.PathLike[str], *, patience: float) -> "RunStore":
@@ -56,7 +62,8 @@ class RunStore:
             if file.exists():
                 cls.reader(path).close()  # another program's file is refused untouched
             lock = WriterLock(file, patience=patience)
-            store = cls(str(path), _connect(file), lock)
+            created = None if file.exists() else file
+            store = cls(str(path), _connect(file), lock, created)
             store._database.execute("PRAGMA journal_mode = WAL")
             store._database.execute("PRAGMA synchronous = NORMAL")
             if store._is_blank():
@@ -70,7 +77,7 @@ class RunStore:
         if not file.is_file():
             raise InputError(f"There is no store at {path}.")
         with _explained(str(path)):
-            store = cls(str(path), _connect(file), None)
+            store = cls(str(path), _connect(file))
             store._database.execute("PRAGMA query_only = ON")
             store._database.execute("BEGIN")
             store._is_blank()
@@ -81,9 +88,10 @@ class RunStore:
         """A store with no name, which spills from memory to disk and vanishes when closed."""
         database = _connect("")
         database.executescript(_SCHEMA)
-        return cls("of this study", database, None)
+        return cls("of this study", database)
 
     def close(self) -> None:
+        """A file that this writer made, and put nothing in, is removed."""
         self._finalizer()
 
     def copy_to(self, path: Path) -> None:
@@ -193,12 +201,16 @@ def _connect(file: Path | str) -> sqlite3.Connection:
     return sqlite3.connect(file, timeout=30, isolation_level=None, check_same_thread=False)
 
 
-def _close(database: sqlite3.Connection, lock: WriterLock | None) -> None:
+def _close(database: sqlite3.Connection, lock: WriterLock | None, created: Path | None) -> None:
+    unused = False
     if lock is not None:
         with suppress(sqlite3.Error):  # a reader is at work, and will tidy up when it leaves
             database.execute("PRAGMA busy_timeout = 0")
             database.execute("PRAGMA journal_mode = DELETE")
+            unused = not database.execute("SELECT 1 FROM study").fetchall()
     database.close()
+    if created and unused:
+        created.unlink(missing_ok=True)
     if lock is not None:
         lock.release()
 

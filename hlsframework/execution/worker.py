@@ -15,7 +15,7 @@ from typing import Any
 from hlsframework._errors import HLSError, SimulatorError
 from hlsframework.contracts import Batch
 from hlsframework.execution.calls import Result, call, lost
-from hlsframework.execution.processes import exit_described, kill_tree
+from hlsframework.execution.processes import await_shared_stop, exit_described, kill_tree
 from hlsframework.execution.shipping import unpack
 from hlsframework.execution.signals import orderly_termination
 
@@ -97,6 +97,7 @@ class Worker:
 
     def _died(self, batch: Batch) -> Result:
         self.kill(grace=1)
+        await_shared_stop(self._process.exitcode)
         how = exit_described(self._process.exitcode)
         if not self._ready:
             raise SimulatorError(

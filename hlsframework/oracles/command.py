@@ -3,19 +3,21 @@
 import csv
 import io
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hlsframework._errors import InputError
+from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.execution.processes import exit_described
 from hlsframework.oracles import outputs
+from hlsframework.oracles.launch import Finished
 from hlsframework.oracles.options import check_seed_is_free, count_option, texts
-from hlsframework.oracles.placeholders import check_spelling, fill
-from hlsframework.oracles.program import Finished, Program, inner_name
+from hlsframework.oracles.placeholders import fill, unused
+from hlsframework.oracles.program import Program, inner_name
 
 _TABLE = "runs.csv"
 
@@ -24,8 +26,8 @@ _TABLE = "runs.csv"
 class CommandOracle(Program):
     """Any program, started with no shell in a new, private folder for each call.
 
-    In `command`, `stdin` and the template, ``{name}`` stands for an input, ``{name:10.4f}`` for
-    it in a format, ``{seed}`` for the run's seed, ``{run}`` for its number and ``{folder}`` for
+    In `command`, `stdin`, `env` and the template, ``{name}`` stands for an input, ``{name:10.4f}``
+    for it in a format, ``{seed}`` for the run's seed, ``{run}`` for its number and ``{folder}`` for
     `folder`. By default the outputs are the numbers that end standard output. A run fails if
     the exit status is not 0, or its outputs cannot be read.
 
@@ -41,7 +43,7 @@ class CommandOracle(Program):
     output_file : str, optional
         The file in the run's folder to read in place of standard output.
     pattern : str, optional
-        A regular expression. The groups of its last match are the outputs.
+        A regular expression. The groups of its last match are the outputs, and can name them.
     keys : list of str, optional
         The output is JSON, and these entries, such as ``"queue.wait"``, are the outputs.
     n_outputs : int, optional
@@ -51,7 +53,7 @@ class CommandOracle(Program):
         input and then ``seed``, both on standard input and in the file ``{runs}``. The program
         gives one line for each, in order, or one match of `pattern`.
     files : list of str
-        Files and folders to copy into each run's folder.
+        Files and folders to copy into each run's folder, or patterns such as ``"case/*"``.
     env : mapping
         Further environment variables. ``HLS_SEED`` holds the call's first seed.
     folder : path, optional
@@ -97,6 +99,11 @@ class CommandOracle(Program):
     def sources(self) -> list[Path]:
         return [*super().sources, *([self.folder / self.template] if self.template else [])]
 
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """The `keys`, or the names of the groups of `pattern`."""
+        return self.keys or tuple(re.compile(self.pattern or "").groupindex)
+
     def run(self, batch: Batch) -> Outcome:
         check_seed_is_free(batch)
         return self._in_own_folder(batch, self._call)
@@ -114,8 +121,7 @@ class CommandOracle(Program):
         values = {"folder": self.folder, "run": int(batch.ids[0]), "seed": int(batch.seeds[0])}
         prepare = self._prepare_table if self.batch_size > 1 else self._prepare_run
         values, stdin = prepare(batch, here, values)
-        words = [fill(word, values) for word in self.command]
-        finished = self._execute(words, here, stdin=stdin, env={"HLS_SEED": str(values["seed"])})
+        finished = self._execute(here, values, stdin=stdin)
         if finished.status != 0:
             raise finished.failed(f"the program {exit_described(finished.status)}")
         text = finished.read(here / self.output_file) if self.output_file else finished.stdout
@@ -128,8 +134,14 @@ class CommandOracle(Program):
         # Bytes that are not UTF-8, and line ends, reach the program as they are in the template.
         raw = (self.folder / self.template).read_bytes() if self.template else b""
         template = raw.decode(errors="surrogateescape")
-        everything = "\n".join([*self.command, self.stdin or "", template])
-        check_spelling(everything, needed=batch.names, known=values)
+        everything = "\n".join([*self.command, *self.env.values(), self.stdin or "", template])
+        if (idle := unused(everything, batch.names, known=values)) and batch.ids[0] == 0:
+            warnings.warn(
+                f"The input {idle[0]!r} is never passed to the program. Write {{{idle[0]}}} in "
+                "command, stdin, env or the template.",
+                HLSWarning,
+                stacklevel=2,
+            )
         if name := self._input_name():
             (here / name).parent.mkdir(parents=True, exist_ok=True)
             (here / name).write_bytes(fill(template, values).encode(errors="surrogateescape"))
@@ -138,7 +150,7 @@ class CommandOracle(Program):
 
     def _prepare_table(self, batch: Batch, here: Path, values: Any) -> tuple[Any, str]:
         for name in batch.names:
-            if any(f"{{{name}}}" in word for word in self.command):
+            if any(f"{{{name}}}" in word for word in (*self.command, *self.env.values())):
                 raise InputError(
                     f"With batch_size above 1, {{{name}}} has no single value. Read the inputs "
                     "from the table on standard input, or in the file {runs}."

@@ -12,7 +12,6 @@ from hlsframework.contracts import Batch, Outcome
 from hlsframework.execution.processes import exit_described
 from hlsframework.oracles import outputs
 from hlsframework.oracles.options import check_seed_is_free, count_option, texts
-from hlsframework.oracles.placeholders import fill
 from hlsframework.oracles.program import Program, inner_name
 
 
@@ -27,8 +26,8 @@ class DakotaOracle(Program):
     Parameters
     ----------
     command : list of str
-        The driver and its own arguments, in which ``{PARAMETERS}``, ``{RESULTS}`` and ``{seed}``
-        are filled in.
+        The driver and its own arguments, in which ``{PARAMETERS}``, ``{RESULTS}``, ``{seed}``,
+        ``{run}`` and ``{folder}`` are filled in.
     n_outputs : int
         The number of response functions.
     responses : list of str, optional
@@ -59,6 +58,11 @@ class DakotaOracle(Program):
         if self.responses and self.n_outputs not in (None, len(self.responses)):
             raise InputError(f"n_outputs is not the count of {self.responses}. Leave it out.")
 
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """The labels of the responses, if they were given."""
+        return self.responses
+
     def run(self, batch: Batch) -> Outcome:
         check_seed_is_free(batch, self.seed_variable)
         return self._in_own_folder(batch, self._call)
@@ -74,13 +78,12 @@ class DakotaOracle(Program):
         text = self._parameters(variables, labels, int(batch.ids[0]))
         (here / self.parameters_file).write_text(text, encoding="utf-8")
         names = {"PARAMETERS": self.parameters_file, "RESULTS": self.results_file}
-        words = [fill(word, {**names, "seed": seed}) for word in self.command]
         env = {f"DAKOTA_{kind}_FILE": name for kind, name in names.items()}
         path = self.env.get("PATH", os.environ.get("PATH", os.defpath))
-        env |= {"HLS_SEED": str(seed), "PATH": os.pathsep.join([".", str(self.folder), path])}
-        finished = self._execute(
-            [*words, *([] if self.verbatim else names.values())], here, env=env
-        )
+        env["PATH"] = os.pathsep.join([".", str(self.folder), path])
+        values = {**names, "seed": seed, "run": int(batch.ids[0]), "folder": self.folder}
+        more = [] if self.verbatim else list(names.values())
+        finished = self._execute(here, values, more=more, env=env)
         if finished.status < 0 or finished.status == 255:
             raise finished.failed(f"the driver {exit_described(finished.status)}")
         try:

@@ -27,6 +27,10 @@ class NamedFunction:
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.__wrapped__(*args, **kwargs)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The import is then part of a worker's start, which no run's timeout has to cover.
+        return as_function, (self.reference, self.directory)
+
     @property
     def __wrapped__(self) -> Callable[..., Any]:
         return _load(self.reference, self.directory)

@@ -21,16 +21,17 @@ def fill(text: str, values: Mapping[str, object]) -> str:
     return _PLACEHOLDER.sub(replace, text)
 
 
-def check_spelling(text: str, *, needed: Iterable[str], known: Mapping[str, object]) -> None:
-    """Refuse an unknown placeholder beside a `needed` value that is passed nowhere."""
+def unused(text: str, names: Iterable[str], *, known: Mapping[str, object]) -> list[str]:
+    """The `names` that have no placeholder. Beside one, an unknown placeholder is a misspelling."""
     used = {_parts(content, known)[0] for content in _PLACEHOLDER.findall(text)}
-    unknown = sorted(name for name in used - known.keys() if name.isidentifier())
-    unused = [name for name in needed if name not in used]
-    if unknown and unused:
+    unknown = sorted(name for name in used - known.keys() if name.strip().isidentifier())
+    idle = [name for name in names if name not in used]
+    if unknown and idle:
         raise InputError(
-            f"The placeholder {{{unknown[0]}}} is unknown, and {unused[0]!r} is never passed to "
-            f"the program. {suggest(unknown[0], known)}"
+            f"The placeholder {{{unknown[0]}}} is unknown, and {idle[0]!r} is never passed to "
+            f"the program. {suggest(unknown[0].strip(), known)}"
         )
+    return idle
 
 
 def _parts(content: str, values: Mapping[str, object]) -> tuple[str, str]:

@@ -1,29 +1,23 @@
-"""Starting a program, with no shell, in a folder of its own."""
+"""What the oracles round a program share: its options, and a folder for each call."""
 
+import glob
 import os
 import shlex
 import shutil
-import subprocess
 import tempfile
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from hlsframework._errors import InputError, SimulatorError
+from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import failure
-from hlsframework.execution.processes import kill_group, kill_tree, tracked
+from hlsframework.oracles.launch import Finished, RunFailed, launch
 from hlsframework.oracles.options import count_option, texts, timeout_option
-
-MAX_OUTPUT_BYTES = 2**26
-
-
-class RunFailed(Exception):
-    """A call of the program gave no result, for the reason in the message."""
+from hlsframework.oracles.placeholders import fill
 
 
 def _words(given: Any) -> tuple[str, ...]:
@@ -44,7 +38,7 @@ def inner_name(given: Any) -> Any:
             f"{str(given)!r} lies outside the run's folder, so runs would overwrite it or read "
             "each other's. Give a relative name, such as 'out.txt'."
         )
-    return None if given is None else str(given)
+    return None if given is None else os.path.normpath(str(given))
 
 
 def _variables(given: Any) -> dict[str, str]:
@@ -79,133 +73,88 @@ class Program:
 
     def __attrs_post_init__(self) -> None:
         for name in self.files:
-            if not (self.folder / name).exists():
+            if not self._found(name):
                 raise InputError(f"files names {name!r}, which is not in {self.folder}.")
 
     @property
     def sources(self) -> list[Path]:
         """The user's files that make up the simulator."""
-        names = [word for word in (*self.command, *self.files) if word not in self._private()]
-        return [self.folder / name for name in names if os.path.isfile(self.folder / name)]
+        named = [self.folder / word for word in self.command if self._names_a_file(word)]
+        copied = [path for path in self._copied() if path.name not in self._private()]
+        return named + list(filter(Path.is_file, copied))
 
     def _private(self) -> set[str]:
         """Names that mean a file of the run's folder, even if `folder` has one of that name."""
         return set()
 
+    def _names_a_file(self, word: str) -> bool:
+        return os.path.normpath(word) not in self._private() and os.path.isfile(self.folder / word)
+
+    def _found(self, name: str) -> list[Path]:
+        """What an entry of `files` stands for: itself, or else what it matches as a pattern."""
+        if (self.folder / name).exists():
+            return [self.folder / name]
+        return [self.folder / match for match in sorted(glob.glob(name, root_dir=self.folder))]
+
+    def _copied(self) -> list[Path]:
+        return [path for name in self.files for path in self._found(name)]
+
     def _in_own_folder(self, batch: Batch, work: Callable[[Batch, Path], Outcome]) -> Outcome:
         """Call `work` in a new folder, which is kept only if a run fails under `workdir`."""
-        parent = None if self.workdir is None else self.folder / self.workdir
+        parent = None if self.workdir is None else self.folder / os.path.expanduser(self.workdir)
         if parent is not None:
             parent.mkdir(parents=True, exist_ok=True)
         here = Path(tempfile.mkdtemp(prefix=f"hls-run-{batch.ids[0]}-", dir=parent))
         keep = False
         try:
-            for source in (self.folder / name for name in self.files):
-                copy: Any = shutil.copytree if source.is_dir() else shutil.copy2
-                copy(source, here / source.name)
+            self._furnish(here)
             try:
                 outcome = work(batch, here)
             except RunFailed as error:
-                outcome = failure(len(batch), f"{error} (see {here})" if parent else str(error))
-            keep = parent is not None and not np.isfinite(outcome.values).all()
+                outcome = failure(len(batch), str(error))
+            if keep := parent is not None and not np.isfinite(outcome.values).all():
+                messages = {row: f"{text} (see {here})" for row, text in outcome.messages.items()}
+                return Outcome(outcome.values, messages)
             return outcome
         finally:
             if not keep:
                 shutil.rmtree(here, ignore_errors=True)
 
-    def _execute(
-        self, words: Sequence[str], here: Path, *, stdin: str = "", env: Mapping[str, str]
-    ) -> "Finished":
-        """Run the command, of which `words` is the form with its placeholders filled in."""
-        own = self._private() | {Path(name).name for name in self.files}
-        paths = {word for word in self.command if os.path.isfile(self.folder / word)} - own
-        found = [str(self.folder / word) if word in paths else word for word in words[1:]]
-        arguments = [self._executable(words[0]), *found]
-        return _run(arguments, here, stdin, {**os.environ, **self.env, **env}, self.timeout)
+    def _furnish(self, here: Path) -> None:
+        for source in self._copied():
+            if source.is_dir():
+                shutil.copytree(source, here / source.name, dirs_exist_ok=True)
+            else:
+                shutil.copy2(source, here)
+        for name in self._private():  # a copied result of an earlier run must not pass for ours
+            (here / name).unlink(missing_ok=True)
 
-    def _executable(self, name: str) -> str:
+    def _execute(
+        self,
+        here: Path,
+        values: Mapping[str, object],
+        *,
+        more: Sequence[str] = (),
+        stdin: str = "",
+        env: Mapping[str, str] = {},
+    ) -> Finished:
+        """Run the command with `values` in its placeholders, and `more` words at its end."""
+        program, *words = self.command
+        words = [self._argument(word, here, values) for word in words]
+        own = {name: fill(text, values) for name, text in self.env.items()}
+        variables = {**os.environ, **own, **env, "PWD": str(here), "HLS_SEED": str(values["seed"])}
+        arguments = [self._executable(fill(program, values), here), *words, *more]
+        return launch(arguments, here, stdin, variables, self.timeout)
+
+    def _argument(self, word: str, here: Path, values: Mapping[str, object]) -> str:
+        """A file that was copied to the run's folder is meant to be used there."""
+        is_outside = self._names_a_file(word) and not os.path.lexists(here / word)
+        return str(self.folder / word) if is_outside else fill(word, values)
+
+    def _executable(self, name: str, here: Path) -> str:
         beside = self.folder / os.path.expanduser(name)
+        if not beside.exists() and (here / name).is_file():
+            return str(here / name)
         if os.path.dirname(name) or (beside.is_file() and os.access(beside, os.X_OK)):
             return str(beside)
         return name
-
-
-@attrs.frozen
-class Finished:
-    """A program's exit status, and the ends of what it printed."""
-
-    status: int
-    stdout: str
-    stderr: str
-
-    def failed(self, reason: str) -> RunFailed:
-        return RunFailed(self.explain(reason))
-
-    def explain(self, reason: str) -> str:
-        return f"{reason}; stderr: {self.stderr}" if self.stderr else reason
-
-    def read(self, path: Path) -> str:
-        """The text of a file that the program should have written."""
-        try:
-            with path.open("rb") as file:
-                return _tail(file, MAX_OUTPUT_BYTES)
-        except OSError:
-            raise self.failed(f"the program wrote no {path.name}") from None
-
-
-def _run(
-    arguments: list[str], here: Path, stdin: str, env: dict[str, str], timeout: float | None
-) -> Finished:
-    # Files, unlike pipes, cannot fill up, or be held open by a process that the program leaves.
-    new = tempfile.TemporaryFile
-    with new() if stdin else open(os.devnull, "rb") as given, new() as out, new() as err:
-        if stdin:
-            given.write(stdin.encode())
-            given.seek(0)
-        group: dict[str, Any] = {"process_group": 0} if os.name == "posix" else {}
-        try:
-            process = subprocess.Popen(
-                arguments, cwd=here, env=env, stdin=given, stdout=out, stderr=err, **group
-            )
-        except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-            raise SimulatorError(
-                f"Cannot start the program {arguments[0]!r}: {error.strerror}. Give a name on "
-                "the PATH or the path of an executable file, or put its interpreter first."
-            ) from None
-        in_time = _wait(process, timeout)
-        stderr = _tail(err, 1000).replace(f"{here}{os.sep}", "").strip()  # alike in every run
-        finished = Finished(process.returncode, _tail(out, MAX_OUTPUT_BYTES), stderr)
-    if not in_time:
-        raise finished.failed(f"timed out after {timeout:g} s")
-    return finished
-
-
-def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
-    """Whether it ended in time. A timer is used, as `Popen.wait` with a timeout only polls."""
-    late = threading.Event()
-
-    def expire() -> None:
-        late.set()
-        kill_tree(process.pid)
-
-    timer = threading.Timer(timeout or 0, expire)
-    try:
-        with tracked(process.pid):
-            if timeout is not None:
-                timer.start()
-            process.wait()
-    finally:
-        timer.cancel()
-        if process.returncode is None:
-            kill_tree(process.pid)
-            process.wait()
-        kill_group(process.pid)
-    if late.is_set():
-        timer.join()
-    return not late.is_set()
-
-
-def _tail(file: IO[bytes], size: int) -> str:
-    end = file.seek(0, os.SEEK_END)
-    file.seek(max(0, end - size))
-    return file.read().decode("utf-8-sig", errors="replace")

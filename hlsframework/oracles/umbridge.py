@@ -17,13 +17,17 @@ from hlsframework.contracts.batch import failure
 from hlsframework.oracles.options import count_option, timeout_option
 
 _MAX_REPLY_BYTES = 2**24
-_HANDSHAKE_SECONDS = 30
+_HANDSHAKE_SECONDS = _RESTART_SECONDS = 30
 # The reference server writes Python's spelling of these, which no JSON reader takes.
 _NOT_FINITE = re.compile(r"(?<=[\[,])\s*-?(?:nan|inf)\s*(?=[\],])")
 
 
 class _NoAnswer(Exception):
     """A request gave no usable reply, for the reason in the message."""
+
+
+class _Unreachable(_NoAnswer):
+    """The request was never sent."""
 
 
 def _address(url: Any) -> str:
@@ -87,7 +91,7 @@ class UMBridgeOracle:
         seed = {self.seed_key: int(batch.seeds[0])} if self.seed_key else {}
         try:
             request = {"name": self.name, "input": vectors, "config": {**self.config, **seed}}
-            output = self._ask("Evaluate", request, "output", self.timeout)
+            output = self._evaluate(request)
             if (sizes := [len(vector) for vector in output]) != output_sizes:
                 return failure(1, f"the server sent outputs of sizes {sizes}, not {output_sizes}")
             return Outcome([[float(value) for vector in output for value in vector]])
@@ -95,6 +99,20 @@ class UMBridgeOracle:
             return failure(1, str(error))
         except (TypeError, ValueError):
             return failure(1, f"the server's output is not vectors of numbers: {output!r:.200}")
+
+    def _evaluate(self, request: Any) -> Any:
+        """A server that is down has made no run: wait for its restart, or stop the study."""
+        deadline = time.monotonic() + _RESTART_SECONDS
+        while True:
+            try:
+                return self._ask("Evaluate", request, "output", self.timeout)
+            except _Unreachable as error:
+                if time.monotonic() > deadline:
+                    raise SimulatorError(
+                        f"The UM-Bridge server at {self.url} has not answered for "
+                        f"{_RESTART_SECONDS:g} s: {error}. Start it again."
+                    ) from None
+                time.sleep(0.25)
 
     @cached_property
     def _sizes(self) -> tuple[list[int], list[int]]:
@@ -145,9 +163,12 @@ def _exchange(url: str, request: Any, timeout: float | None) -> tuple[int, str]:
     parts, began = urlsplit(url), time.monotonic()
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
     method, body = ("GET", None) if request is None else ("POST", json.dumps(request).encode())
-    connection = None
     try:
         connection = kind(parts.netloc, timeout=timeout)
+        connection.connect()
+    except (OSError, http.client.HTTPException) as error:
+        raise _Unreachable(f"{type(error).__name__}: {error}") from None
+    try:
         connection.request(method, parts.path, body, {"Content-Type": "application/json"})
         with connection.getresponse() as response:
             content = b""
@@ -157,9 +178,8 @@ def _exchange(url: str, request: Any, timeout: float | None) -> tuple[int, str]:
                     raise TimeoutError
             return response.status, content.decode(errors="replace")
     except TimeoutError:
-        raise _NoAnswer(f"timed out after {timeout:g} s") from None
+        raise _NoAnswer(f"timed out after {timeout or time.monotonic() - began:g} s") from None
     except (OSError, http.client.HTTPException) as error:
         raise _NoAnswer(f"{type(error).__name__}: {error}") from None
     finally:
-        if connection is not None:
-            connection.close()
+        connection.close()

@@ -60,7 +60,10 @@ def report_page(model: Surrogate) -> str:
     title = f"Surrogate of {_listed(model.output_names)} in {_listed(model.inputs.names)}"
     parts = [_HEAD, _element("h1", title)]
     parts += [_element("p", warning, "warning") for warning in report.warnings]
-    parts.append(_table([*summary(report), ("Condition number", f"{report.condition:.3g}")]))
+    rows = summary(report)
+    if not all(output.shrunk for output in model._outputs):  # a prior makes it harmless
+        rows.append(("Condition number", f"{report.condition:.3g}"))
+    parts.append(_table(rows))
     with warnings.catch_warnings():  # each doubt about a statistic shows in its table
         warnings.simplefilter("ignore", HLSWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
@@ -85,13 +88,13 @@ def _outputs(model: Surrogate) -> Iterator[str]:
         yield _element("h2", name)
         rows = [("Mean", _estimate(*means[output])), ("Variance", _estimate(*variances[output]))]
         if checked is not None:
-            rows.append(("Left out of the fit", validation.describe(checked, output)))
+            rows.append(("Cross-validation", validation.describe(checked, output)))
         yield _table(rows)
-        if indices is not None:
+        if indices is None:
+            yield _element("p", "Dependent inputs have no Sobol indices.", "note")
+        elif len(indices.names) > 1:
             header = ("Share of variance", "Alone (first-order Sobol)", "With interactions (total)")
             yield _table(sobol.table(indices, output), header)
-        else:
-            yield _element("p", "Dependent inputs have no Sobol indices.", "note")
         yield from _picture(View(model, output, indices=indices, validation=checked))
 
 

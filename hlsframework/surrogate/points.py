@@ -11,6 +11,7 @@ from hlsframework._arrays import Floats, row_blocks
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Inputs
 from hlsframework.inputs.marginals import is_constant
+from hlsframework.surrogate.frames import as_numbers, column_labels
 
 
 def as_points(x: Any, inputs: Inputs) -> tuple[Floats, bool]:
@@ -54,23 +55,17 @@ def _culprit(point: Floats, inputs: Inputs) -> str:
 
 def _labels(x: Any, inputs: Inputs) -> list[Any] | None:
     """The names in a mapping, data frame, labelled row or structured array; else None."""
-    if isinstance(x, Mapping):
-        return list(x)
-    if isinstance(x, np.ndarray):
-        return list(x.dtype.names) if x.dtype.names else None
-    if hasattr(x, "columns"):
-        labels = list(getattr(x, "column_names", x.columns))
-        return labels if any(isinstance(label, str) for label in labels) else None
-    if hasattr(x, "keys") and any(name in x for name in inputs.names):
+    is_row = hasattr(x, "keys") and not hasattr(x, "columns") and not isinstance(x, Mapping)
+    if is_row and any(name in x for name in inputs.names):
         return list(x.keys())
-    return None
+    return column_labels(x)
 
 
 def _by_name(x: Any, labels: list[Any], inputs: Inputs) -> Floats:
     columns = []
     for name, marginal in zip(inputs.names, inputs.marginals, strict=True):
         if name in labels:
-            columns.append(_numbers(x[name], f"Input {name!r}"))
+            columns.append(as_numbers(x[name], f"Input {name!r}"))
         elif is_constant(marginal):
             columns.append(np.array(marginal.support[0]))
         else:
@@ -95,7 +90,7 @@ def _missing(name: str, labels: list[Any], inputs: Inputs) -> str:
 
 
 def _by_position(x: Any, inputs: Inputs) -> Floats:
-    points = _numbers(x, "The points")
+    points = as_numbers(x, "The points")
     if points.shape == (0,):
         return points.reshape(0, inputs.dimension)
     if inputs.dimension == 1 and points.ndim < 2:
@@ -108,15 +103,3 @@ def _by_position(x: Any, inputs: Inputs) -> Floats:
             + ("Transpose them." if transposed else "Give rows, or a mapping by name.")
         )
     return points
-
-
-def _numbers(values: Any, what: str) -> Floats:
-    try:
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(float), np.nan)
-        array = np.asarray(values)
-        if array.dtype.kind in "cmM":
-            raise TypeError(f"the type is {array.dtype}")
-        return array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be real numbers in rows of equal length: {error}") from None

@@ -82,11 +82,35 @@ def test_ask_and_tell_in_parts_and_twice_give_the_model_of_run(study):
 
 def test_outputs_are_matched_by_name_and_blank_rows_keep_waiting(study):
     hls_command("ask", study)
-    Path("1.csv").write_text("hls_run,p,q,message\n0,1,2,\n1,,,\n2,,,node lost\n")
+    Path("1.csv").write_text("hls_run,p,q,message\n0,1,2,\n1,,,\n2,,,node lost\n4,5,,\n")
     Path("2.csv").write_text("Q,hls_run,P,seconds\n4,3,3,60\n")
-    assert "1 blank" in hls_command("tell", study, "1.csv", "2.csv").stderr
+    assert "2 rows with a blank" in hls_command("tell", study, "1.csv", "2.csv").stderr
     told = [(row["p"], row["q"], row["message"]) for row in rows_of("runs", study)]
     assert told == [("1.0", "2.0", ""), ("nan", "nan", "node lost"), ("3.0", "4.0", "")]
+
+
+def test_columns_of_remarks_are_no_outputs_and_the_rest_name_the_models(study):
+    while rows := rows_of("ask", study):
+        lines = [f"{row['hls_run']},node7,{int(row['seed']) % 10}," for row in rows]
+        Path("told.csv").write_text("\n".join(["hls_run,host,wait,notes", *lines]))
+        hls_command("tell", study, "told.csv")
+    model = hls.load("study-results/model.hls")
+    assert (model.output_names, model.report.failed) == (("wait",), 0)
+
+
+def test_status_counts_failures_that_differ_only_in_their_numbers_together(study):
+    hls_command("ask", study)
+    Path("told.csv").write_text("hls_run,y,message\n0,,diverged at 0.5\n1,,diverged at 0.75\n")
+    hls_command("tell", study, "told.csv")
+    assert "2 x 'diverged at 0.5'" in hls_command("status", study).stdout
+
+
+def test_interrupted_run_says_where_its_runs_are_and_exits_as_a_shell_expects(study):
+    Path("model.py").write_text(
+        "left = iter(range(5))\ndef simulate(seed, **inputs):\n"
+        "    if next(left) == 4: raise KeyboardInterrupt\n    return seed"
+    )
+    assert "The 4 finished runs are in" in hls_command("run", study, code=130).stderr
 
 
 @pytest.mark.parametrize(
@@ -116,6 +140,7 @@ def test_status_reads_a_store_that_is_being_written(tmp_path):
 def test_mistakes_get_short_messages(study):
     assert "no store" in hls_command("status", "nowhere", code=1).stderr
     assert "hls ask" in hls_command("tell", study, "absent.csv", code=1).stderr
+    assert "looks like a file" in hls_command("ask", study, "-o", "todo.csv", code=1).stderr
     Path(study).write_text(STUDY)
     assert "no [oracle]" in hls_command("run", study, code=1).stderr
 

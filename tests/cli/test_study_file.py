@@ -10,6 +10,8 @@ def exact(x, rng): return x.sum(axis=1)
 def sigma(x): return 0.1 + 0 * x[:, 0]
 def one(x): return 1.0
 def columns(x): return x
+def field(x, z): return z[:, 0]
+def fours(count, rng): return [4] * count
 def below(x): return x[:, 0] < x[:, 1]
 """
 TOP = 'budget = 200\nseed = 3\nmethod = "hls-0"\n'
@@ -81,6 +83,11 @@ def test_functions_and_tables_are_found_beside_the_study(study_of):
     assert model([0.2, 0.3]) == pytest.approx(0.5)
 
 
+def test_a_latent_law_is_found_beside_the_study(study_of):
+    oracle = '[oracle]\nname = "field"\ng = "sim.py:field"\nlatent = "sim.py:fours"'
+    assert hls.fit(**study_of(f"{TOP}{BOX}{oracle}")).mean() == pytest.approx(4)
+
+
 def test_a_program_is_found_from_the_folder_of_the_study(study_of, tmp_path):
     study = study_of(f'{TOP}{BOX}[oracle]\nname = "command"\ncommand = ["./sim", "a.py:b"]')
     assert study["oracle"]["folder"] == str(tmp_path / "my runs é (v2)")
@@ -101,6 +108,7 @@ def test_a_study_saved_on_windows_reads_the_same(study_of, encoding):
         (BOX, "no budget"),
         (TOP, "no inputs"),
         (f"budget = 9\n{BOX}seed = 0", r"seed stands under \[inputs\]"),
+        (f"{TOP}{BOX}tolerance = 0.1", r"tolerance stands under \[inputs\]"),
         (f'{TOP}{BOX}[basis]\nname = "polynomial"\npilot = 4', r"pilot stands under \[basis\]"),
         (f'{TOP}{BOX}[basis]\nname = "polynomial"\ndegre = 4', "Did you mean 'degree'"),
         (f'{TOP}{BOX}[basis]\nnme = "polynomial"', "has no name"),

@@ -64,6 +64,7 @@ def test_a_table_reads_the_same_however_it_was_saved(table_of, content, expected
         ("T (°C),y\ndeg,m\n1.5,2.25\n2,-3\n", "line 2, was left out"),
         ("T (°C),y\n-,-\n1.5,2.25\n2,-3\n", "line 2, was left out"),
         ("id,T (°C),y\n1,1.5,2.25\n2,2,-3\nTotal,3.5,-0.75\n", "line 4, was left out"),
+        ("id,T (°C),y\np,1.5,2.25\n#q,0,0\nr,2,-3\n", "could be data.*line 3"),
         (PLAIN + "Exported on 3 May\n", "line 4, was left out"),
     ],
 )
@@ -127,6 +128,15 @@ def test_other_cells_settle_whether_a_mark_separates_thousands(table_of):
 def test_a_table_that_cannot_be_read_surely_is_refused_with_the_place(table_of, content, message):
     with pytest.raises(hls.InputError, match=message):
         table_of(content, expected=["y"]).numbers("y")
+
+
+def test_a_wanted_name_may_begin_like_a_comment(table_of):
+    assert table_of("% fat,y\n1,2\n", expected=["% fat"]).names == ("% fat", "y")
+
+
+def test_rows_of_words_for_numbers_are_data(table_of):
+    table = table_of("a,y\nyes,inf\n1,2\nnan,inf\n", expected=["y"])
+    assert_array_equal(table.matrix(["a", "y"]), [[1, np.inf], [1, 2], [np.nan, np.inf]])
 
 
 def test_names_that_differ_only_in_case_keep_their_own_columns(table_of):

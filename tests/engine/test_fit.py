@@ -161,6 +161,22 @@ def test_points_that_always_fail_get_less_than_their_share_of_the_budget(method)
     assert report.failed < 0.4 * report.runs  # half the points fail
 
 
+def test_point_that_failed_in_its_pilot_and_its_retries_gets_no_more_runs():
+    oracle = hls.BatchOracle(failing(lambda x, rng: x[:, 0] > 0.5), retries=1)
+    model = hls.fit(oracle, SQUARE, n_points=40, pilot=3, **OPTIONS)
+    assert model.report.failed == 2 * 3 * (40 - model.report.n_points) > 0
+
+
+def test_warnings_point_at_the_callers_line():
+    study = hls.Study(SQUARE, **OPTIONS | {"method": "hls-0"})
+    simulate, batch = failing(lambda x, rng: x[:, 0] > 0.5), study.ask()
+    study.tell(batch, np.ma.masked_invalid(simulate(batch.points, batch.rng)))
+    for work in (study.surrogate, lambda: hls.fit(simulate, SQUARE, **OPTIONS)):
+        with pytest.warns(hls.HLSWarning, match="runs failed") as caught:
+            work()
+        assert [warning.filename for warning in caught] == [__file__]
+
+
 @pytest.mark.parametrize("method", ["hls-0", "hls-1", "auto"])
 def test_simulator_that_always_fails_stops_the_study_early(method):
     simulate = counted(failing(lambda x, rng: True))

@@ -1,10 +1,13 @@
 import os
 import re
+import shutil
 import signal
+import sqlite3
 import subprocess
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 from multiprocessing import get_context
 
 import numpy as np
@@ -78,6 +81,15 @@ def test_script_that_hangs_costs_one_run_and_leaves_no_process(n_jobs, tmp_path,
     model = hls.fit(oracle, INPUTS, n_jobs=n_jobs, **SMALL)
     assert_only_doomed_failed(model, "timed out after 1 s; stderr: stuck")
     assert_gone(tmp_path / "pids")
+
+
+def test_import_of_a_named_function_does_not_count_towards_the_timeout(tmp_path):
+    (tmp_path / "heavy.py").write_text(
+        f"import os, time\nif os.getpid() != {os.getpid()}: time.sleep(1.1)\n"
+        "def simulate(seed, a): return a + seed % 3"
+    )
+    oracle = hls.RunOracle(f"{tmp_path / 'heavy.py'}:simulate", timeout=1)
+    assert hls.fit(oracle, INPUTS, **SMALL).report.failed == 0
 
 
 def test_run_that_kills_its_worker_is_named_and_its_child_is_ended(tmp_path, assert_gone):
@@ -176,6 +188,17 @@ def test_signal_leaves_no_process_and_keeps_the_runs_of_a_study_with_no_store(
     model = hls.fit(oracle, INPUTS, budget=24, method="hls-0", basis=hls.Polynomial(1), store=store)
     assert (model.report.runs, model.report.failed) == (24, 0)
     assert len(log.read_text().splitlines()) == 24
+
+
+@pytest.mark.skipif(not shutil.which("setsid"), reason="needs setsid")
+def test_run_that_a_scheduler_ends_just_before_the_driver_is_not_a_failure(tmp_path, script):
+    (tmp_path / "sim.sh").write_text(
+        'setsid sh -c "touch left; sleep 0.1; kill $PPID" &\n'
+        "until [ -e left ]; do sleep 0.01; done; kill $$"
+    )
+    assert script(STALLING.format(where="store='runs.sqlite'")).wait(120) == 128 + signal.SIGTERM
+    with closing(sqlite3.connect(tmp_path / "runs.sqlite")) as store:
+        assert not store.execute("SELECT * FROM results").fetchall()
 
 
 def test_workers_end_with_their_runs_when_the_driver_is_killed(

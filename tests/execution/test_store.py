@@ -124,6 +124,20 @@ def test_changed_code_draws_a_warning(store):
         hls.fit(lambda x, rng: rng.normal(0, 2, len(x)), INPUTS, store=store, **OPTIONS)
 
 
+def test_changed_law_of_a_fields_latent_variables_draws_a_warning(store):
+    def fit(scale):
+        oracle = hls.FieldOracle(lambda x, z: z[:, 0], latent=scipy.stats.norm(0, scale))
+        return hls.fit(oracle, INPUTS, store=store, **OPTIONS).report.warnings
+
+    assert [bool(fit(scale)) for scale in (1, 1, 2)] == [False, False, True]
+
+
+def test_refused_study_leaves_no_store(store):
+    with pytest.raises(hls.BudgetError):
+        hls.fit(Simulator(), INPUTS, store=store, **OPTIONS | {"budget": 3})
+    assert not list(store.parent.iterdir())
+
+
 def test_store_of_a_simulator_that_never_worked_starts_afresh(store):
     with pytest.raises(hls.SimulatorError):
         hls.fit(lambda x, rng: 1 / 0, INPUTS, store=store, **OPTIONS)

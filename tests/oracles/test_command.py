@@ -133,6 +133,7 @@ def test_batch_form_gives_the_model_of_the_one_run_form(tmp_path):
     [
         (["./absent"], {}, "Cannot start the program"),
         (["echo", "{aa}"], {}, "Did you mean 'a'"),
+        (["echo", "{ a }"], {}, "Did you mean 'a'"),
         (["echo", "{a:q}"], {}, "bad format"),
         (["echo", "{a}"], {"batch_size": 2}, "no single value"),
         ([], {}, "command must be a list"),
@@ -185,3 +186,54 @@ def test_dakota_driver_gets_the_standard_parameters_file(tmp_path):
 )
 def test_dakota_failures_are_recognised(source, message):
     assert message in hls.DakotaOracle(["sh", "-c", source]).run(runs()).messages[0]
+
+
+def test_copied_results_of_an_earlier_run_are_never_read(tmp_path):
+    (case := tmp_path / "case").mkdir()
+    (case / "results.out").write_text("99")
+    (case / "offset").write_text("7")
+    (case / "driver").write_text('#!/bin/sh\n[ "$1" = idle ] || cp offset "$2"\n')
+    (case / "driver").chmod(0o755)
+    options = {"files": "case/*", "folder": tmp_path}
+    assert hls.DakotaOracle("./driver", **options).run(runs()).values.tolist() == [[7]]
+    idle = hls.DakotaOracle("./driver idle", **options).run(runs())
+    assert idle.messages[0] == "the program wrote no results.out"
+
+
+def test_environment_carries_inputs_and_the_runs_own_folder():
+    source = "import os; print(os.environ['A'], int(os.path.samefile(os.environ['PWD'], '.')))"
+    oracle = hls.CommandOracle([sys.executable, "-S", "-c", source], env={"A": "{a}"})
+    assert oracle.run(batch := runs()).values.tolist() == [[batch.points[0, 0], 1]]
+
+
+def test_input_that_is_never_passed_draws_a_warning_at_the_first_run():
+    with pytest.warns(hls.HLSWarning, match="'b' is never passed"):
+        hls.CommandOracle(["echo", "{a}", "$b"]).run(runs({"a": (0, 1), "b": (0, 1)}))
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        (b"echo 1\n", "#!/bin/sh"),
+        (b"#!/bin/sh\r\necho 1\r\n", "Windows line endings"),
+        (b"#!/absent/sh\necho 1\n", "interpreter that it names is missing"),
+    ],
+)
+def test_script_that_cannot_start_is_told_why(script, message, tmp_path):
+    (tmp_path / "sim").write_bytes(script)
+    (tmp_path / "sim").chmod(0o755)
+    with pytest.raises(hls.SimulatorError, match=message):
+        hls.CommandOracle(["./sim", "{a}"], folder=tmp_path).run(runs())
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "names"),
+    [
+        ('{"p": {a}, "q": {"r": 1}}', {"keys": ["p", "q.r"]}, ("p", "q.r")),
+        ('{"p": [{a}, 1]}', {"keys": ["p"]}, ("y1", "y2")),
+        ("{a} N", {"pattern": r"(?P<drag>\S+) N"}, ("drag",)),
+    ],
+)
+def test_keys_and_groups_name_the_outputs(text, options, names):
+    model = hls.fit(hls.CommandOracle(["echo", text], **options), {"a": (0, 1)}, **SMALL)
+    assert model.output_names == names

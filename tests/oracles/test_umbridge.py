@@ -3,7 +3,7 @@ import socket
 import subprocess
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, HTTPServer, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -116,3 +116,26 @@ def test_each_bad_answer_fails_one_run_with_its_reason():
     reasons = ["Out of memory", "sizes [2], not [1]", "timed out after 1 s", "without response"]
     for failure, reason in zip(failures, reasons, strict=True):
         assert reason in failure.message
+
+
+def test_server_that_is_down_is_waited_for_and_costs_no_run(monkeypatch):
+    def serve(server, requests):
+        with server:
+            for _ in range(requests):
+                server.handle_request()
+
+    first = HTTPServer(("127.0.0.1", 0), Faulty)
+    oracle = hls.UMBridgeOracle(f"http://127.0.0.1:{first.server_port}", "plane")
+    batch = hls.Study(INPUTS, **SMALL).ask(1)
+    lives = [
+        threading.Thread(target=serve, args=(first, 4)),  # the handshake, and one run
+        threading.Timer(0.1, lambda: serve(HTTPServer(first.server_address, Faulty), 1)),
+    ]
+    for life in lives:
+        life.daemon = True
+        life.start()
+        assert oracle.run(batch).values.tolist() == [[1]]
+        life.join()
+    monkeypatch.setattr("hlsframework.oracles.umbridge._RESTART_SECONDS", 0)
+    with pytest.raises(hls.SimulatorError, match="Start it again"):
+        oracle.run(batch)

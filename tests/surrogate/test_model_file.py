@@ -164,6 +164,15 @@ def test_an_unusable_document_is_refused_with_the_cause(change, message, tmp_pat
         hls.load(rewritten(tmp_path, change))
 
 
+def test_keys_that_a_later_release_adds_are_passed_over(tmp_path):
+    def extend(document):
+        output = document["outputs"][0]
+        for part in (document, document["report"], document["design"], output, output["noise"]):
+            part["new"] = 1
+
+    assert str(hls.load(rewritten(tmp_path, extend)).report) == str(hls.load(SAMPLE).report)
+
+
 def test_a_pickled_array_is_never_unpickled(tmp_path):
     class Touch:
         def __reduce__(self):

@@ -8,7 +8,8 @@ from hlsframework.surrogate.export.tables import Tables, filled
 
 _WORDS = """auto bool break case char const continue default do double else enum extern float for
 goto if inline int long register restrict return short signed sizeof static struct switch typedef
-union unsigned void volatile while main log INFINITY NAN"""
+union unsigned void volatile while main log INFINITY NAN
+abs div exit fdim fma fmax fmin j0 j1 jn lround rint round signbit tgamma y0 y1 yn"""
 RESERVED = frozenset([*_WORDS.split(), *dir(math)])
 
 _SOURCE = Template("""\

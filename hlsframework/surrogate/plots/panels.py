@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 _BLUE, _ORANGE, _GREY = "#1f6fb2", "#e08a2e", "#52606d"
-_MAX_DOTS, _MAX_BARS = 3000, 10
+_MAX_DOTS, _MAX_STEMS, _MAX_BARS = 3000, 100, 10
 _STYLES = ("-", "-", "--", "-.", ":")  # so that lines which coincide can all be seen
 
 
@@ -52,7 +52,11 @@ def design(ax: "Axes", view: View) -> None:
     points, counts = view.points[:_MAX_DOTS], view.model.design.counts[view.rows[:_MAX_DOTS]]
     if len(view.leading) == 1:
         (first,) = view.leading
-        ax.vlines(points[:, first], 0, counts, color=_BLUE, linewidth=0.8, rasterized=True)
+        every = view.model.design
+        if len(every.points) <= _MAX_STEMS:
+            ax.vlines(every.points[:, first], 0, every.counts, color=_BLUE, linewidth=1.2)
+        else:
+            ax.hist(every.points[:, first], 40, weights=every.counts, color=_BLUE, rwidth=0.85)
         ax.set(ylabel="runs", ylim=(0, None))
     else:
         first, second = sorted(view.leading[:2])
@@ -61,7 +65,7 @@ def design(ax: "Axes", view: View) -> None:
         ax.scatter(x, y, areas, color=_BLUE, alpha=0.55, linewidths=0, rasterized=True)
         ax.set_ylabel(_input(view, second))
     ax.set_xlabel(_input(view, first))
-    _title(ax, "Where the runs went" + _sampled(view))
+    _title(ax, "Where the runs went" + (_sampled(view) if len(view.leading) > 1 else ""))
 
 
 def noise(ax: "Axes", view: View) -> None:
@@ -140,7 +144,8 @@ def error(ax: "Axes", view: View) -> None:
         ax.axhline(floor, color=_ORANGE, linewidth=1, label="limit of this basis")
     ax.set_ylim(min(ax.get_ylim()[0], rmse / 3.5), None)
     _log_ticks(ax.xaxis, ",.0f", "3")
-    _log_ticks(ax.yaxis, "g", "25")
+    low, high = ax.get_ylim()
+    _log_ticks(ax.yaxis, "g", "2357" if high < 12 * low else "25")
     ax.legend(frameon=False, fontsize="small")
 
 
