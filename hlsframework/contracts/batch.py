@@ -40,6 +40,9 @@ def _offsets(key: int) -> list[int]:
 class Batch:
     """k runs, one to a row. A point that is to be run often appears as often.
 
+    To try an oracle by hand, build one from ``ids``, ``points`` and ``names``, and optionally
+    ``seeds`` and ``integer`` (for each input, whether `row` gives an int).
+
     Attributes
     ----------
     ids : ndarray of int, shape (k,)

@@ -1,4 +1,7 @@
-"""What components receive. A context may gain fields in any release; its arrays are read-only."""
+"""What components receive. Their arrays are read-only.
+
+A context may gain fields in any release, each with a default, so a test may build one by keyword.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -39,7 +39,9 @@ class Sampler(Protocol):
     """Chooses where to run.
 
     Optional: ``unbiased`` (True), whether the weighted Gram matrix is the identity on average.
-    Points that are given, or picked for their merit, do not promise that.
+    Points that are given, or picked for their merit, do not promise that. A method
+    ``prepare(context)`` may do once what many samples share, and return a function from a number
+    of points to a `Sample`; ``boosted`` then calls that in place of `sample`.
     """
 
     def sample(self, context: SamplerContext) -> Sample:
@@ -89,7 +91,15 @@ class Oracle(Protocol):
     Optional: ``batch_size`` (None), the most runs in one call, or None to let the engine choose;
     ``timeout`` (None), the seconds allowed for one call; ``retries`` (0), how often a failed run
     is made again, with a new seed and at the budget's cost; ``seeded`` (True), whether the same
-    seeds give the same values; ``noisy`` (True), whether other seeds give other values.
+    seeds give the same values; ``noisy`` (True), whether other seeds give other values;
+    ``advice`` (""), a sentence for the error raised when no run works; ``sources`` (none), the
+    functions and absolute ``Path`` objects, beyond its options, whose change a run store should
+    notice; ``external`` (False), whether the simulator is a program or server. An external oracle
+    enforces its own ``timeout``, gets a KeyboardInterrupt to clean up after when a study is
+    stopped, and a wrong number of outputs fails that run only.
+
+    A random field also has ``draw_latent(k, rng)``, which gives k rows z, and ``g(x, z)``, which
+    works row by row. A random subspace then holds z fixed, instead of running one seed at a time.
     """
 
     def run(self, batch: Batch) -> ArrayLike | Outcome:

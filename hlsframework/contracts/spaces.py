@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol, runtime_checkable
 
 import attrs
+import numpy as np
 
 from hlsframework._arrays import Floats, Ints, State, row_blocks
 from hlsframework.inputs.law import Inputs
@@ -77,11 +78,13 @@ class ProductSpace(GradedSpace, Protocol):
 
 @runtime_checkable
 class SpannedSpace(Space, Protocol):
-    """A space made by orthonormalising raw functions."""
+    """A space made by orthonormalising raw functions, as the ``cone`` projector needs."""
 
-    @property
-    def generators(self) -> Floats:
-        """Column j holds the coefficients of raw function j, (size, n_raw)."""
+    def raw_functions(self, output: int) -> tuple[Floats, bool]:
+        """Those that serve one output, and whether all of them are non-negative.
+
+        Each is a column of coefficients, (size, n_raw).
+        """
 
 
 @runtime_checkable
@@ -124,3 +127,13 @@ def evaluate_in_blocks(space: Space, points: Floats) -> Iterator[tuple[slice, Fl
     """Yield (rows, values at those rows), so that memory stays flat in the number of points."""
     for rows in row_blocks(len(points), space.size, entries=max(2**21, 2 * space.size**2)):
         yield rows, space.evaluate(points[rows])
+
+
+def condition_number(space: Space, points: Floats, weights: Floats) -> float:
+    """Of the space's values at `points`, each row scaled by the root of its weight."""
+    gram = np.zeros((space.size, space.size))
+    for rows, values in evaluate_in_blocks(space, points):
+        weighted = values * np.sqrt(weights[rows, None])
+        gram += weighted.T @ weighted
+    smallest, largest = np.linalg.eigvalsh(gram)[[0, -1]]
+    return float(np.sqrt(largest / smallest)) if smallest > 1e-15 * largest else np.inf

@@ -11,7 +11,7 @@ from hlsframework._callables import Portable
 from hlsframework._errors import InputError
 from hlsframework.inputs.law import IndependentInputs, Inputs, as_inputs
 from hlsframework.inputs.sampled import draw_rows
-from hlsframework.inputs.tails import wide_scores
+from hlsframework.inputs.scores import wide_scores
 
 _LEAST_SHARE = 0.002
 _KEPT = 2**14  # points of the region that go into a model file

@@ -7,12 +7,12 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats, State
 from hlsframework._errors import InputError
-from hlsframework.inputs.columns import checked_names
 from hlsframework.inputs.distributions import as_marginal
 from hlsframework.inputs.joint_families import FAMILIES, family_of
 from hlsframework.inputs.law import Inputs
+from hlsframework.inputs.names import checked_names
 from hlsframework.inputs.sampled import SampledInputs
-from hlsframework.inputs.tails import normal_scores, wide_scores
+from hlsframework.inputs.scores import normal_scores, wide_scores
 
 _TABLE_ROWS = 2**16
 

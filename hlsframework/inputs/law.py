@@ -9,23 +9,27 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats, State
 from hlsframework._errors import InputError
-from hlsframework.inputs.columns import checked_names
 from hlsframework.inputs.distributions import as_marginal
 from hlsframework.inputs.marginals import Marginal, marginal_state, restore_marginal
+from hlsframework.inputs.names import checked_names
 from hlsframework.inputs.sequences import unit_points
 
 
 class Inputs(ABC):
     """The law of the inputs, under which errors, means and orthonormality are measured.
 
+    It is made by `as_inputs`, `JointInputs`, `SampledInputs` or `Domain`, and is not for
+    subclassing.
+
     Attributes
     ----------
     names : tuple of str
         The inputs, in the order of a point's columns.
     marginals : tuple
-        One law per input, each with ``support`` (low, high), ``quantile(unit)``, ``integer``
-        and ``quadrature()`` (nodes, weights). Unless `independent`, they give each input's
-        range and rough shape only.
+        One law per input, each with ``support`` (low, high), ``quantile(unit)``,
+        ``quadrature()`` (nodes, weights), ``discrete`` (whether those nodes are all of its
+        values, as for a constant) and ``integer`` (whether its values are whole). Unless
+        `independent`, they give each input's range and rough shape only.
     independent : bool
         Whether the law is the product of `marginals`.
     """

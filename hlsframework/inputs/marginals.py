@@ -39,7 +39,7 @@ class Uniform:
 
     low: float
     high: float
-    integer = False
+    discrete = integer = False
 
     @property
     def support(self) -> tuple[float, float]:
@@ -76,7 +76,7 @@ class Continuous:
     support: tuple[float, float] = attrs.field(converter=_pair)
     family: str
     parameters: tuple[float, ...] = attrs.field(default=(), converter=_floats)
-    integer = False
+    discrete = integer = False
 
     def quantile(self, unit: Floats) -> Floats:
         return self.from_score(scipy.special.ndtri(np.clip(unit, 2.0**-53, 1 - 2.0**-53)))
@@ -112,6 +112,7 @@ class Discrete:
     atoms: Floats
     probabilities: Floats
     integer: bool
+    discrete = True
 
     @property
     def support(self) -> tuple[float, float]:

@@ -7,9 +7,9 @@ import scipy
 
 from hlsframework._arrays import Bools, Floats, State, read_only
 from hlsframework._errors import InputError
-from hlsframework.inputs.columns import checked_names
 from hlsframework.inputs.law import Inputs
 from hlsframework.inputs.marginals import SCORES, Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.names import checked_names
 from hlsframework.inputs.sequences import unit_points
 
 _FEW_VALUES = 32

@@ -52,7 +52,7 @@ def one_seed(seed, points, prices):
         )
         coefficients[method] = model.coefficients
     space, inputs, rng = basis.space, basis.context.inputs, np.random.default_rng(seed)
-    coefficients["average"] = space.generators.mean(axis=1)
+    coefficients["average"] = space.raw_functions(0)[0].mean(axis=1)
     if slow:
         grid = inputs.sample(GRID // 2, rng)
         coefficients["best"] = np.linalg.lstsq(space.evaluate(grid), spread.mean(grid))[0]

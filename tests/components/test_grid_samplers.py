@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import hlsframework as hls
-from hlsframework.components.samplers.boosted import condition_number
 from hlsframework.contracts import BasisContext, SamplerContext, resolve
+from hlsframework.contracts.spaces import condition_number
 from hlsframework.inputs.law import as_inputs
 
 
@@ -26,7 +26,7 @@ def test_discretized_points_follow_the_christoffel_law():
 
 def test_discretized_reaches_the_tails_of_an_unbounded_input():
     space, sample = draw("discretized", hls.Polynomial(25), 3000, law=stats.norm())
-    assert condition_number(space, sample) < 1.5
+    assert condition_number(space, sample.points, sample.weights) < 1.5
 
 
 def test_points_where_every_function_vanishes_are_rare_and_rightly_weighted():
@@ -51,7 +51,7 @@ def test_the_best_of_many_samples_beats_one():
         sampler = {"name": "boosted", "sampler": "reference", "tries": tries, "condition": np.inf}
         space, sample = draw(sampler, hls.Polynomial(5), 15, seed=seed)
         assert len(sample.points) == 15
-        return condition_number(space, sample)
+        return condition_number(space, sample.points, sample.weights)
 
     assert condition(50, 0) < np.quantile([condition(1, seed) for seed in range(1, 21)], 0.2)
 

@@ -103,7 +103,7 @@ class RandomSpace(UserSpan):
     def evaluations(self) -> int:
         return self.raw.evaluations
 
-    def raw_columns(self, output: int) -> slice:
+    def _raw_columns(self, output: int) -> slice:
         count = len(self.raw.draws)
         return slice(output * count, (output + 1) * count)
 
@@ -117,7 +117,7 @@ class RandomSpace(UserSpan):
 
     def prior(self, output: int) -> tuple[Floats, Floats]:
         """Each of the n realisations has a coefficient of about 1 / n, give or take 1 / n."""
-        own = self.generators[:, self.raw_columns(output)]
+        own = self.raw_functions(output)[0]
         spread = np.linalg.norm(own, axis=1) / own.shape[1]
         return own.mean(axis=1), np.maximum(spread, 1e-12 * (spread.max() or 1.0))
 

@@ -67,7 +67,8 @@ class UserSpan(Span):
     """A span of functions whose code is the user's, and so cannot go into a model file.
 
     The file holds their `probe_values` at a few `probe_points` instead, to know them again by.
-    `non_negative` marks the raw functions that are so on the whole grid.
+    Column j of `generators` holds the coefficients of raw function j, and `non_negative` marks
+    those that are so on the whole grid.
     """
 
     generators: Floats
@@ -75,8 +76,11 @@ class UserSpan(Span):
     probe_points: Floats
     probe_values: Floats
 
-    def raw_columns(self, output: int) -> slice:
-        """The raw functions that serve one output."""
+    def raw_functions(self, output: int) -> tuple[Floats, bool]:
+        own = self._raw_columns(output)
+        return self.generators[:, own], bool(self.non_negative[own].all())
+
+    def _raw_columns(self, output: int) -> slice:
         return slice(None)
 
     def arrays(self) -> State:

@@ -6,7 +6,6 @@ import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import HLSError, InputError
-from hlsframework.components.bases.span import UserSpan
 from hlsframework.contracts import Projection, ProjectorContext, SpannedSpace
 
 
@@ -25,12 +24,8 @@ class Cone:
                 "The 'cone' projector needs a basis of raw functions, such as 'random-subspace' or "
                 "'functions'. To keep polynomials non-negative, use Shape(lower=0)."
             )
-        generators, lower = space.generators, -np.inf
-        if isinstance(space, UserSpan):
-            own = space.raw_columns(context.output)
-            generators = generators[:, own]
-            if space.non_negative[own].all():
-                lower = 0.0  # or rounding would leave values such as -1e-13
+        generators, non_negative = space.raw_functions(context.output)
+        lower = 0.0 if non_negative else -np.inf  # or rounding would leave values such as -1e-13
         return Projection(generators @ cone_weights(generators, context.coefficients), lower=lower)
 
 

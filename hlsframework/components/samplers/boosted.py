@@ -12,14 +12,8 @@ import numpy as np
 from hlsframework._arrays import whole_number
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.components.samplers.discretized import Discretized
-from hlsframework.contracts import (
-    Sample,
-    Sampler,
-    SamplerContext,
-    Space,
-    evaluate_in_blocks,
-    resolve,
-)
+from hlsframework.contracts import Sample, Sampler, SamplerContext, Space, resolve
+from hlsframework.contracts.spaces import condition_number
 
 _GROWTH = 1.05
 _MOST_PER_FUNCTION = 200
@@ -49,9 +43,7 @@ class Boosted:
     Parameters
     ----------
     sampler : name, mapping or instance
-        What draws each sample, ``discretized`` by default. If it has a method
-        ``prepare(context)``, that is called once, and the function it returns is asked for each
-        sample by its number of points.
+        What draws each sample, ``discretized`` by default.
     tries : int, optional
         Samples to choose among: by default 50, and fewer above about 200 functions.
     condition : float
@@ -96,7 +88,7 @@ class Boosted:
         conditions: list[float] = []
         for _ in range(self.tries or int(np.clip(4e9 / work, 1, 50))):
             sample = draw(n_points)
-            conditions.append(condition_number(space, sample))
+            conditions.append(condition_number(space, sample.points, sample.weights))
             if conditions[-1] == min(conditions):
                 best = sample
             if len(conditions) >= _SCOUTS and _out_of_reach(conditions, target):
@@ -107,16 +99,6 @@ class Boosted:
         """Half-way to the points that the target needs, as distortion falls like 1 / sqrt(m)."""
         factor = 2.0 if math.isinf(condition) else _distortion(condition)
         return math.ceil(n_points * np.clip(factor / _distortion(self.condition), _GROWTH, 2))
-
-
-def condition_number(space: Space, sample: Sample) -> float:
-    """Of the space's values at the points, each row scaled by the root of its weight."""
-    gram = np.zeros((space.size, space.size))
-    for rows, values in evaluate_in_blocks(space, sample.points):
-        weighted = values * np.sqrt(sample.weights[rows, None])
-        gram += weighted.T @ weighted
-    smallest, largest = np.linalg.eigvalsh(gram)[[0, -1]]
-    return math.sqrt(largest / smallest) if smallest > 1e-15 * largest else math.inf
 
 
 def _distortion(condition: float) -> float:

@@ -117,9 +117,8 @@ def _hierarchy(inner: list[float], degree: int) -> tuple[Floats, Floats]:
 
 def _quadrature(marginal: Any, breaks: Floats) -> tuple[Floats, Floats]:
     """Nodes and weights for functions that are smooth between the quantiles `breaks`."""
-    atoms, probabilities = marginal.quadrature()
-    if np.isin(marginal.quantile(np.sqrt([0.1, 0.3, 0.7])), atoms).all():  # a discrete law
-        return atoms, probabilities
+    if marginal.discrete:
+        return marginal.quadrature()
     # In normal scores, the tails of any law are as smooth as its bulk.
     edges = np.union1d(np.clip(scipy.special.ndtri(breaks), -8, 8), np.linspace(-8, 8, 65))
     nodes, weights = np.polynomial.legendre.leggauss(10)

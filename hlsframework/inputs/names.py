@@ -1,4 +1,4 @@
-"""Names for the columns of a law that is given whole."""
+"""The inputs' names."""
 
 from typing import Any
 

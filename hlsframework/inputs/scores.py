@@ -1,4 +1,4 @@
-"""Quadrature that reaches into the tails, where polynomials of high degree have their mass."""
+"""Standard normal scores, and ones that reach the tails, where high degrees have their mass."""
 
 import numpy as np
 import scipy
