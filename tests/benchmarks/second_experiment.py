@@ -1,18 +1,16 @@
 """The paper's second experiment: the spread option in a random subspace of 100 realisations.
 
-    python tests/benchmarks/second_experiment.py [--seeds 12] [--speed]
+    python tests/benchmarks/second_experiment.py [--seeds 12]
 
 Prints the median errors beside those of a reference implementation, and fails if one is off by
-more than its tolerance. With --speed, it times HLS-2 against a plain version instead.
+more than its tolerance.
 """
 
 import argparse
 import sys
-import time
 from collections import defaultdict
 
 import numpy as np
-import scipy
 from threadpoolctl import threadpool_limits
 
 import hlsframework as hls
@@ -87,84 +85,8 @@ def accuracy(n_seeds):
     return passed and 450 <= np.median(sizes) <= 550
 
 
-def plain_design(rng):
-    """Dense QR, and the best of 50 fresh draws for each m: points, values, sigma, the basis."""
-    low, high = np.transpose(list(spread.inputs.values()))
-    grid = low + (high - low) * scipy.stats.qmc.Sobol(5, rng=rng).random(GRID)
-    latent = rng.standard_normal((SIZE, 2))
-
-    def realisations(x):
-        return np.column_stack([spread_payoff(x, np.tile(z, (len(x), 1))) for z in latent])
-
-    raw = realisations(grid)
-    q, r = np.linalg.qr(raw)
-    leverage = np.sum(q**2, axis=1) * raw.any(axis=1)
-    for m in range(3 * SIZE, 100 * SIZE, 25):
-        draws = [rng.choice(GRID, m, p=leverage / leverage.sum()) for _ in range(50)]
-        conditions = [np.linalg.cond(q[rows] / np.sqrt(leverage[rows, None])) for rows in draws]
-        if min(conditions) < 2.5:
-            break
-    rows = draws[np.argmin(conditions)]
-    sigma = raw[rows].std(axis=1, ddof=1)
-    return grid[rows], q[rows] * GRID**0.5, sigma, lambda x: realisations(x) @ np.linalg.inv(r)
-
-
-def plain_hls2(seed):
-    """HLS-2 as the paper describes it, with its 15 steps of SLSQP, given an analytic gradient."""
-    rng = np.random.default_rng(seed)
-    points, values, sigma, basis = plain_design(rng)
-    m, scaled = len(points), values / sigma[:, None]
-
-    def variance(shares):
-        inverse = np.linalg.inv(scaled.T * shares @ scaled / m)
-        return np.trace(inverse), -np.sum((scaled @ inverse) ** 2, axis=1) / m
-
-    total = {"type": "eq", "fun": lambda p: p.sum() - m, "jac": lambda p: np.ones(m)}
-    shares = scipy.optimize.minimize(
-        variance,
-        np.ones(m),
-        jac=True,
-        method="SLSQP",
-        bounds=[(0.01, m)] * m,
-        constraints=total,
-        options={"maxiter": 15},
-    ).x
-    counts = np.maximum(1, np.rint(shares / m * spread.budget)).astype(int)
-    runs = spread.simulate(np.repeat(points, counts, axis=0), rng)
-    means = np.add.reduceat(runs, np.cumsum(counts) - counts) / counts
-    roots = np.sqrt(counts) / sigma
-    coefficients = np.linalg.lstsq(values * roots[:, None], means * roots)[0] * GRID**0.5
-    return lambda x: basis(x) @ coefficients
-
-
-def our_hls2(seed):
-    basis = hls.RandomSubspace(SIZE)
-    return hls.fit(
-        FIELD, spread.inputs, budget=spread.budget, method="hls-2", basis=basis, rng=seed
-    )
-
-
-def speed(n_seeds):
-    our_hls2(0)  # pays for the imports
-    medians = []
-    for name, method in [("hlsframework", our_hls2), ("plain", plain_hls2)]:
-        seconds, errors = [], []
-        for seed in range(n_seeds):
-            start = time.process_time()
-            model = method(seed)
-            seconds.append(time.process_time() - start)
-            errors.append(spread.error(model))
-        medians.append(np.median(seconds))
-        print(f"{name:14}{medians[-1]:6.2f} s   error {np.median(errors):.3g}")
-    print(f"{medians[1] / medians[0]:.1f} times as fast; the target is 5")
-    return medians[1] >= 5 * medians[0]
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int)
-    parser.add_argument("--speed", action="store_true")
-    options = parser.parse_args()
+    parser.add_argument("--seeds", type=int, default=12)
     with threadpool_limits(1):
-        passed = speed(options.seeds or 3) if options.speed else accuracy(options.seeds or 12)
-    sys.exit(not passed)
+        sys.exit(not accuracy(parser.parse_args().seeds))

@@ -76,15 +76,20 @@ def whole_hls2():
     options = {"budget": spread.budget, "method": "hls-2", "basis": basis, "progress": False}
     ours, model = timed(lambda: hls.fit(oracle, spread.inputs, rng=0, **options), 2)
     sizes = {"size": 100, "grid_size": 2**16, "budget": spread.budget}
-    theirs, plain = timed(
-        lambda: baselines.plain_hls2(
-            spread_payoff, spread.inputs, rng=np.random.default_rng(0), **sizes
+
+    def against(steps):
+        rng = np.random.default_rng(0)
+        theirs, plain = timed(
+            lambda: baselines.plain_hls2(
+                spread_payoff, spread.inputs, steps=steps, rng=rng, **sizes
+            )
         )
-    )
+        return f"{theirs:.1f} s, error {spread.error(plain):.2g}: {theirs / ours:.1f}x"
+
     return (
         "HLS-2 on `spread`, whole",
-        f"{ours:.1f} s, error {spread.error(model):.2g}; plain {theirs:.1f} s, error "
-        f"{spread.error(plain):.2g}: {theirs / ours:.1f}x",
+        f"{ours:.1f} s, error {spread.error(model):.2g}; plain {against(5_000)}; "
+        f"plain with SLSQP cut to 15 steps {against(15)}",
         "5x",
     )
 

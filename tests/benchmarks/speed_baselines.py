@@ -10,7 +10,7 @@ def variance_and_gradient(shares, rows):
     return np.trace(inverse), -np.sum((rows @ inverse) ** 2, axis=1)
 
 
-def slsqp_shares(rows, *, target=0.0, ftol=1e-9):
+def slsqp_shares(rows, *, target=0.0, ftol=1e-9, steps=5_000):
     """Minimise H by SLSQP with an analytic gradient, stopping early once it is down to `target`.
 
     Shares and objective are both scaled to start at 1, without which it takes far longer.
@@ -34,13 +34,13 @@ def slsqp_shares(rows, *, target=0.0, ftol=1e-9):
         bounds=[(0.01, None)] * m,
         constraints={"type": "eq", "fun": lambda x: x.sum() - m, "jac": np.ones_like},
         callback=stop_at_target,
-        options={"maxiter": 5_000, "ftol": ftol * m},
+        options={"maxiter": steps, "ftol": ftol * m},
     )
     return result.x / result.x.sum()
 
 
-def plain_hls2(field, inputs, *, size, grid_size, budget, rng):
-    """HLS-2 on a random subspace: dense QR, 50 fresh draws for each m, and SLSQP."""
+def plain_hls2(field, inputs, *, size, grid_size, budget, steps, rng):
+    """HLS-2 on a random subspace: dense QR, 50 fresh draws for each m, and SLSQP's `steps`."""
     low, high = np.array(list(inputs.values()), dtype=float).T
     grid = low + (high - low) * scipy.stats.qmc.Sobol(len(low), rng=rng).random(grid_size)
     latent = rng.standard_normal((size, 2))
@@ -61,7 +61,7 @@ def plain_hls2(field, inputs, *, size, grid_size, budget, rng):
         if condition(chosen) < 2.5:
             break
     noise_std = raw[chosen].std(axis=1, ddof=1)
-    shares = slsqp_shares(orthonormal[chosen] / noise_std[:, None], ftol=1e-6)
+    shares = slsqp_shares(orthonormal[chosen] / noise_std[:, None], ftol=1e-6, steps=steps)
     counts = np.maximum(np.rint(shares * budget), 1).astype(int)
     points = np.repeat(grid[chosen], counts, axis=0)
     runs = field(points, rng.standard_normal((len(points), 2)))
