@@ -16,6 +16,7 @@ State: TypeAlias = dict[str, Any]
 """What a model file can hold: JSON values and numeric arrays, nested in dicts and lists."""
 
 MAX_ARRAY_BYTES = 2 * 1024**3
+MAX_DESIGN_BYTES = 8 * 1024**3
 
 
 def row_blocks(n_rows: int, n_columns: int, *, entries: int = 2**21) -> Iterator[slice]:
@@ -31,6 +32,23 @@ def check_fits_in_memory(n_rows: int, n_columns: int, *, what: str, mend: str) -
         raise InputError(
             f"{what} needs a {n_rows:,} x {n_columns:,} matrix ({size / 1024**3:,.1f} GiB), and "
             f"the limit is {MAX_ARRAY_BYTES // 1024**3} GiB. {mend}"
+        )
+
+
+def check_design_size(n_points: int, dimension: int, *, dense_columns: int = 0) -> None:
+    """Refuse a design that is too large to work with, before it is drawn.
+
+    A study holds about 50 numbers and four copies of each point, and a dense component about
+    eight copies of the basis's values.
+    """
+    size = 8 * n_points * (50 + 4 * dimension + 8 * dense_columns)
+    if size > MAX_DESIGN_BYTES:
+        terms = f" and {dense_columns:,} terms" if dense_columns else ""
+        raise InputError(
+            f"A design of {n_points:,} points in {dimension} inputs{terms} needs about "
+            f"{size / 1024**3:,.1f} GiB, and the limit is {MAX_DESIGN_BYTES // 1024**3} GiB. Give "
+            f"n_points of at most {n_points * MAX_DESIGN_BYTES // size:,}"
+            f"{', or use a smaller basis' if dense_columns else ''}."
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints, check_fits_in_memory, read_only
+from hlsframework._arrays import Floats, Ints, check_design_size, check_fits_in_memory, read_only
 from hlsframework.contracts.spaces import Space
 from hlsframework.contracts.values import Fit
 from hlsframework.inputs.law import Inputs
@@ -48,6 +48,9 @@ class SamplerContext:
     n_points: int
     max_points: int
     rng: np.random.Generator
+
+    def __attrs_post_init__(self) -> None:
+        check_design_size(self.n_points, self.inputs.dimension)
 
 
 @attrs.frozen(kw_only=True, eq=False)

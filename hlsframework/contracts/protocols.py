@@ -53,7 +53,8 @@ class Allocator(Protocol):
     """Chooses how often to run at each point.
 
     Optional: ``needs_noise`` (True), whether it reads ``noise_std``, for which a published
-    method pays with a pilot.
+    method pays with a pilot; ``dense`` (False), whether it reads ``values``, so that a design too
+    large for that is refused before it is drawn.
     """
 
     def allocate(self, context: AllocatorContext) -> Ints:
@@ -64,8 +65,9 @@ class Allocator(Protocol):
 class Decoder(Protocol):
     """Turns the means at the points into coefficients.
 
-    Optional: ``needs_noise`` (True), as for an allocator; ``shrinks`` (False), whether it pulls
-    coefficients towards a prior, and so is biased but can do with fewer points than functions.
+    Optional: ``needs_noise`` (True) and ``dense`` (False), as for an allocator; ``shrinks``
+    (False), whether it pulls coefficients towards a prior, and so is biased but can do with fewer
+    points than functions.
     """
 
     def decode(self, context: DecoderContext) -> Fit:

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, check_design_size
 from hlsframework._errors import BudgetError, InputError
 from hlsframework.contracts import FieldSpace
 from hlsframework.engine.designs import Pool, sampler_context
@@ -11,8 +11,6 @@ from hlsframework.engine.ledger import Ledger
 from hlsframework.engine.noise import given_noise_std, sample_noise_std
 from hlsframework.engine.rounds import Round
 from hlsframework.engine.setup import Setup
-
-MAX_POINTS = 20_000_000
 
 
 def published_round(setup: Setup, ledger: Ledger, budget: int) -> Round:
@@ -75,11 +73,8 @@ def _first_points(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Pool
             "or use a smaller basis or fewer points."
         )
     wanted = setup.n_points or (most if _runs_each_draw_once(setup) else min(most, 3 * size + 10))
-    if wanted > MAX_POINTS:
-        raise InputError(
-            f"A design of {wanted:,} points is above the limit of {MAX_POINTS:,}. Lower n_points, "
-            "or use a method that repeats runs at fewer points, such as 'auto'."
-        )
+    if any(getattr(each, "dense", False) for each in (setup.allocator, setup.decoder)):
+        check_design_size(wanted, setup.inputs.dimension, dense_columns=size)
     context = sampler_context(setup, ledger, setup.space, wanted, most)
     pool = pool.grown(setup, context)
     for _ in range(8):  # draws of discrete inputs repeat, and may leave too few distinct points

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework.inputs.marginals import Continuous, Discrete, Marginal, Uniform
 from hlsframework.inputs.quantiles import has_heavy_tail, quantile_table
@@ -19,6 +20,8 @@ def as_marginal(name: str, entry: object) -> Marginal:
     """The law of input `name`, from bounds, a number or a scipy distribution."""
     if isinstance(entry, Uniform | Continuous | Discrete):
         return entry
+    if isinstance(entry, np.ndarray) and not entry.ndim:
+        entry = entry.item()
     if isinstance(entry, Real):
         return _constant(name, entry)
     if isinstance(entry, Sequence | np.ndarray) and not isinstance(entry, str):
@@ -30,7 +33,8 @@ def as_marginal(name: str, entry: object) -> Marginal:
             return _distribution(name, entry)
     raise InputError(
         f"Input {name!r} is {entry!r}. Give (low, high) for a uniform input, a number for a "
-        "constant, or a scipy distribution such as scipy.stats.norm(0, 1)."
+        "constant, or a scipy distribution such as scipy.stats.norm(0, 1). A law of several "
+        "inputs goes in JointInputs, SampledInputs or Domain, which then stands for all inputs."
     )
 
 
@@ -41,7 +45,7 @@ def _constant(name: str, value: Real) -> Discrete:
 
 
 def _bounds(name: str, pair: Any) -> Uniform:
-    if len(pair) != 2 or not all(isinstance(bound, Real) for bound in pair):
+    if isinstance(pair, range) or len(pair) != 2 or not all(isinstance(b, Real) for b in pair):
         raise InputError(
             f"Input {name!r} is {pair!r}, but bounds are two numbers, (low, high). For a choice "
             "among values, use scipy.stats.randint or scipy.stats.rv_discrete(values=...)."
@@ -83,8 +87,21 @@ def _distribution(name: str, law: Any) -> Marginal:
     if family == "uniform":
         return _bounds(name, (low, high))
     scores, values = quantile_table(name, law)
+    _check_resolved(name, scores, values)
+    if family == "lognormal":  # next to its location, rounding loses the logarithm
+        apart = values - low > 1e-13 * abs(low)
+        scores, values = scores[apart], values[apart]
     family = family or ("heavy" if has_heavy_tail(scores, values, (low, high)) else "light")
     return Continuous(scores, values, (low, high), family, parameters)
+
+
+def _check_resolved(name: str, scores: Floats, values: Floats) -> None:
+    low, high = np.interp([-4, 4], scores, values)
+    if high - low <= 1e-12 * abs(high):
+        raise InputError(
+            f"Input {name!r} varies too little about {high:g} for floating point to resolve. Give "
+            "that number as a constant, or make the difference from it the input."
+        )
 
 
 def _is_discrete(law: Any, median: float) -> bool:
@@ -105,6 +122,7 @@ def _classical(law: Any) -> tuple[str, tuple[float, ...]]:
         type(stats.uniform): "uniform",
         type(stats.norm): "normal",
         type(stats.lognorm): "lognormal",
+        type(stats.loguniform): "loguniform",
         type(stats.beta): "beta",
         type(stats.gamma): "gamma",
         type(stats.expon): "exponential",
@@ -130,6 +148,8 @@ def _discrete(name: str, law: Any, median: float) -> Discrete:
             if law.pmf([atoms[0] - 1, atoms[-1] + 1]).max() < 1e-100:
                 break
     kept = probabilities > 1e-100
+    if kept.sum() > MAX_ATOMS:
+        kept = probabilities > 1e-30
     if kept.sum() > MAX_ATOMS or probabilities.sum() < 1 - 1e-7:
         raise InputError(
             f"Input {name!r} spreads over more than {MAX_ATOMS:,} values. Give it a continuous "

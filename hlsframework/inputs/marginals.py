@@ -66,9 +66,9 @@ class Uniform:
 class Continuous:
     """A continuous law, by its quantiles `values` at the normal scores `scores`.
 
-    `family` is ``"normal"``, ``"lognormal"``, ``"beta"`` or ``"gamma"`` for a classical law, with
-    its shapes, location and scale in `parameters`. Any other law is ``"heavy"`` if a tail is
-    heavier than exponential, else ``"light"``.
+    `family` is ``"normal"``, ``"lognormal"``, ``"loguniform"``, ``"beta"`` or ``"gamma"`` for a
+    classical law, with its shapes, location and scale in `parameters`. Any other law is
+    ``"heavy"`` if a tail is heavier than exponential, else ``"light"``.
     """
 
     scores: Floats = attrs.field(repr=False)

@@ -117,4 +117,18 @@ def _marginal(column: Floats) -> Marginal:
     quantiles = np.interp(
         scipy.special.ndtr(scores), np.linspace(0, 1, len(column)), np.sort(column)
     )
+    if _is_like_a_lognormal(column):
+        logs = np.log(column)
+        parameters = logs.std(), 0.0, np.exp(logs.mean())
+        return Continuous(scores, quantiles, (atoms[0], atoms[-1]), "lognormal", parameters)
     return Continuous(scores, quantiles, (atoms[0], atoms[-1]), "light")
+
+
+def _is_like_a_lognormal(column: Floats) -> bool:
+    """Whether a long tail would crowd most values together, and their logarithms have none."""
+    return bool(column.min() > 0 and _skewness(column) > 3 and abs(_skewness(np.log(column))) < 1)
+
+
+def _skewness(column: Floats) -> float:
+    centred = (column - column.mean()) / np.ptp(column)
+    return float(np.mean(centred**3) / centred.std() ** 3)

@@ -1,4 +1,5 @@
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -172,6 +173,27 @@ def test_shape_is_imposed_on_the_support_only(inputs):
     assert (values @ project(hls.Shape(lower=0), space, broken, inputs).coefficients).min() > -1e-4
 
 
+def test_a_slope_along_an_input_that_the_others_fix_is_refused():
+    parts = np.random.default_rng(0).dirichlet([1, 1, 1], 50)
+    for projector in (
+        hls.Shape(increasing="x2"),
+        linear({"at": parts[0], "derivative": "x2", "lower": 0}),
+    ):
+        with pytest.raises(hls.InputError, match="Leave one of the tied inputs out"):
+            hls.Study(hls.SampledInputs(parts), budget=100, projector=projector)
+    hls.Study(hls.SampledInputs(parts[:, :2]), budget=100, projector=hls.Shape(increasing="x2"))
+
+
+def test_the_cone_serves_any_space_with_raw_functions():
+    steps = SimpleNamespace(
+        size=2,
+        evaluate=lambda x: np.hstack([x < 0, x >= 0]) * 2**0.5,
+        raw_functions=lambda output: (np.eye(2), True),
+    )
+    projection = project("cone", steps, [-1, 2])
+    assert (*projection.coefficients, projection.lower) == pytest.approx((0, 2, 0))
+
+
 def test_a_violation_that_is_left_is_reported(monkeypatch):
     monkeypatch.setattr(exchange, "_ROUNDS", 0)
     with pytest.warns(hls.HLSWarning, match="still breaks"):
@@ -210,6 +232,7 @@ def test_linear_constraints_hold_for_every_output():
     [
         ({"name": "shape", "lower": 1, "upper": 0}, POWERS, "infeasible"),
         ({"name": "shape", "lower": 1}, {"name": "functions", "functions": np.sin}, "infeasible"),
+        (hls.Shape(lower=1), {"name": "functions", "functions": lambda x: 1 + x}, "infeasible"),
         ({"name": "shape", "convex": "y"}, POWERS, "not an input"),
         ({"name": "shape", "increasing": "x", "decreasing": "x"}, POWERS, "both"),
         (linear({"at": 0, "equals": 0}, {"at": 0, "lower": 1}), POWERS, "infeasible"),

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hlsframework as hls
+from hlsframework.components.bases import realisations
 from hlsframework.contracts import BasisContext, FieldSpace, SavableSpace, SpannedSpace
 from hlsframework.inputs.law import as_inputs
 
@@ -136,6 +137,21 @@ def test_a_subspace_needs_an_oracle_and_a_grid_that_fits():
         fit(hls.FieldOracle(call), size=1000, grid_size=10**7)
     with pytest.raises(hls.InputError, match="at least 200"):
         fit(hls.FieldOracle(call), size=100, grid_size=50)
+    basis = hls.RandomSubspace(2, grid_size=10**8)
+    with pytest.raises(hls.InputError, match="GiB"):
+        hls.fit(hls.FieldOracle(call), [(0, 1)] * 50, budget=100, basis=basis)
+    powers = {"name": "functions", "functions": lambda x: x ** [0, 1, 2], "grid_size": 2}
+    with pytest.raises(hls.InputError, match="at least 6"):
+        hls.Study([(0, 1)], budget=100, basis=powers)
+
+
+def test_a_slow_seeded_subspace_says_so_once(monkeypatch):
+    monkeypatch.setattr(realisations, "_PATIENCE", 0.0)
+    oracle = hls.BatchOracle(lambda x, rng: x[:, 0] * rng.random(len(x)))
+    basis = hls.RandomSubspace(2, grid_size=16)
+    with pytest.warns(hls.HLSWarning, match="each point costs 2 runs") as caught:
+        hls.Study([(0, 1)], budget=100, basis=basis, oracle=oracle)
+    assert len(caught) == 1
 
 
 def test_the_users_functions_are_orthonormalised_in_order_whatever_their_scale(tmp_path):
@@ -152,7 +168,13 @@ def test_the_users_functions_are_orthonormalised_in_order_whatever_their_scale(t
 
 @pytest.mark.parametrize(
     ("function", "message"),
-    [(lambda x: x[0], "returned shape"), (lambda x: np.inf, "not finite"), (lambda x: 0, "is 0")],
+    [
+        (lambda x: x[0], "returned shape"),
+        (lambda x: np.inf, "not finite"),
+        (lambda x: 0, "is 0"),
+        (lambda x: 1j * x, "complex"),
+        (lambda x: None, "None"),
+    ],
 )
 def test_an_unusable_basis_function_is_refused(function, message):
     with pytest.raises(hls.InputError, match=message):

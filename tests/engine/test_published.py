@@ -142,6 +142,11 @@ def test_erm_never_holds_its_design_matrix():
         ({"budget": 0}, "budget must be"),
         ({"budget": 10.5}, "budget must be"),
         ({"n_points": 2000}, "Raise budget to at least 6000"),
+        ({"budget": 10**9, "method": "erm"}, "GiB. Give n_points of at most 18,"),
+        (
+            {"budget": 10**9, "method": "hls-2", "n_points": 11 * 10**6},
+            "6 terms needs about 8.7 GiB",
+        ),
         ({"n_points": 3}, "underdetermined"),
         ({"pilot": 1}, "pilot must be"),
         ({"pilot": 1000}, "for the pilot"),

@@ -82,6 +82,15 @@ def test_the_default_degree_suits_a_small_table():
     assert 10 < build(LAWS["table"](), None, budget=10**6).size <= len(TABLE) / 5
 
 
+def test_a_column_that_spans_orders_of_magnitude_is_fitted_in_its_logarithm(tmp_path):
+    table = np.column_stack([np.exp(2 * TABLE[:, 0]), TABLE[:, 1]])
+    options = {"budget": 13, "method": "hls-0", "basis": hls.Polynomial(1), "noise_std": 0}
+    inputs = hls.SampledInputs(table)
+    model = hls.fit(lambda x, rng: np.log(x[:, 0]) + x[:, 1], inputs, rng=0, **options)
+    model.save(tmp_path / "model.hls")
+    np.testing.assert_allclose(hls.load(tmp_path / "model.hls")(table), TABLE @ [2, 1], atol=1e-9)
+
+
 def test_a_loaded_domain_knows_its_box_and_points_of_its_region():
     domain = LAWS["disc"]()
     loaded, points = hls.Domain.restore(domain.state()), np.array([[0, 0], [0.9, 0.9], [2, 0]])

@@ -43,6 +43,7 @@ LIGHT = {
     "new mixture": (MIXTURE, 0.5, 2.875),
     "poisson": (stats.poisson(1e4), 1e4, 1e4),
     "geometric": (stats.geom(0.25), 4, 12),
+    "wide geometric": (stats.geom(1e-3), 1e3, 999e3),
     "listed values": (stats.rv_discrete(values=([0.5, 2], [0.5, 0.5])), 1.25, 0.5625),
 }
 if hasattr(stats, "Binomial"):
@@ -97,6 +98,20 @@ def test_heavy_tails_are_transformed(law):
     assert (model.mean(), model.variance()) == pytest.approx((1 / 2, 1 / 12), rel=1e-3)
 
 
+def test_a_loguniform_input_is_fitted_and_constrained_in_its_logarithm():
+    law, shape = stats.loguniform(1e-4, 1e2), hls.Shape(increasing="x1")
+    model = fit(np.log10, [law], 1)
+    assert (model.mean(), model.variance()) == pytest.approx((-1, 3))  # uniform on (-4, 2)
+    dipping = fit(lambda x: (np.log10(x) + 3.5) ** 2, [law], 4, projector=shape)
+    assert np.diff(dipping(np.logspace(-4, 2, 500)[:, None])).min() > -1e-6
+
+
+def test_a_shifted_lognormal_is_never_run_at_its_location():
+    model = fit(lambda x: np.log(x - 1000), [stats.lognorm(3, loc=1000)], 12)
+    assert model.report.failed == 0
+    assert model.variance() == pytest.approx(9)
+
+
 def test_a_constant_reaches_the_simulator_and_has_no_terms():
     model = fit(lambda a, c: a * c, [(0, 1), 1.5], 3)
     assert model.report.n_terms == 4
@@ -137,6 +152,10 @@ def test_a_new_style_normal_keeps_its_centre_in_workers_files_and_pickles(tmp_pa
         ((0, np.inf), "finite bounds"),
         ((0, np.nan), "finite bounds"),
         ((0, 1, 2), "two numbers"),
+        (range(1, 3), "randint"),
+        (np.array(np.nan), "finite number"),
+        (stats.multivariate_normal([0, 0]), "JointInputs"),
+        (stats.norm(1e9, 1e-9), "floating point"),
         (np.nan, "finite number"),
         ("normal", "scipy distribution"),
         (stats.norm(np.nan, 1), "invalid parameters"),

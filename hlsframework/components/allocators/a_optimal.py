@@ -37,6 +37,8 @@ class AOptimal:
     delta: float | str | None = attrs.field(default=None)
     tolerance: float = attrs.field(default=1e-3)
 
+    dense = True
+
     @delta.validator
     def _check_delta(self, _: object, delta: object) -> None:
         if not (delta is None or _is_fraction(delta) or str(delta) == "neyman"):

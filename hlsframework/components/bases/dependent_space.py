@@ -37,7 +37,7 @@ def dependent_space(
 ) -> DependentSpace:
     """Orthonormalise by rising degree, leaving out products that the law makes redundant."""
     n_points = default_grid_size(products.size)
-    check_grid(n_points, products.size)
+    check_grid(n_points, products.size, inputs.dimension)
     indices = products.indices[np.argsort(products.indices.sum(axis=1), kind="stable")]
     points, weights = inputs.quadrature(n_points, rng, tails=True)
     values = on_grid(PolynomialSpace(products.families, indices), points, len(indices))

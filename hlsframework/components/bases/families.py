@@ -18,7 +18,8 @@ class Family:
 
     With s = (x - shift) / scale, `transform` makes t = s (``"none"``), t = log(s) (``"log"``) or
     t the normal score of x (``"score"``). The last two serve laws with tails so heavy that
-    polynomials in x itself do not span the square-integrable functions.
+    polynomials in x itself do not span the square-integrable functions, and laws that spread
+    over orders of magnitude.
     """
 
     marginal: Any
@@ -75,6 +76,11 @@ def _classical(marginal: Continuous) -> Family:
     if marginal.family == "lognormal":
         norms[1:] *= shapes[0]
         return Family(marginal, centres, norms, shift, scale, "log")
+    if marginal.family == "loguniform":
+        low, high = np.log(shapes)
+        centres, norms = recurrences.jacobi(MAX_DEGREE, 1, 1)
+        norms[1:] *= (high - low) / 2
+        return Family(marginal, centres, norms, shift, scale * np.exp((low + high) / 2), "log")
     if marginal.family == "gamma":
         # Beyond this degree, the polynomials live where the density underflows.
         return Family(marginal, *recurrences.laguerre(128, *shapes), shift, scale)

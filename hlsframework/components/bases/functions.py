@@ -44,7 +44,7 @@ class Functions:
         raw, inputs = _Columns(Portable(self.functions)), context.inputs
         n_raw = raw.evaluate(inputs.sample(inputs.dimension + 7, context.rng)).shape[1]
         n_points = self.grid_size or default_grid_size(n_raw)
-        check_grid(n_points, n_raw)
+        check_grid(n_points, n_raw, inputs.dimension)
         points, weights = inputs.quadrature(n_points, context.rng)
         values = on_grid(raw, points, n_raw)
         transform, generators, kept = in_order(triangular_factor(values, weights))
@@ -83,13 +83,17 @@ class _Columns:
 
 
 def _values(function: Callable[[Floats], Any], number: int, points: Floats) -> Floats:
-    mend = "It must take points as rows and give a finite value, or a row of values, for each."
+    mend = "It must take points as rows and give a finite real value, or a row of them, for each."
     try:
-        values = np.asarray(function(points.copy()), dtype=float)
+        result = function(points.copy())
+        values = np.asarray(np.real(result), dtype=float)
     except Exception as error:
         raise InputError(
             f"Basis function {number} raised {type(error).__name__}: {error}. {mend}"
         ) from error
+    if result is None or np.iscomplexobj(result):
+        found = "None" if result is None else "complex numbers"
+        raise InputError(f"Basis function {number} returned {found}. {mend}")
     values = np.full(len(points), values) if values.ndim == 0 else values
     if values.ndim > 2 or len(values) != len(points):
         raise InputError(

@@ -58,19 +58,13 @@ class RandomSubspace:
                 "A random subspace is made of realisations of the simulator, and there is none "
                 "here. Give the study its oracle, or use a polynomial basis."
             )
-        trial, cheap = _realisations(context, 2), is_field(context.oracle)
-        n_outputs = _count_outputs(trial, context)
+        raw, cheap = _two_realisations(context), is_field(context.oracle)
+        n_outputs = _count_outputs(raw, context)
         size = self.size or _default_size(context.budget, n_outputs, cheap)
         n_raw = size * n_outputs
         n_points = self.grid_size or (default_grid_size(n_raw) if cheap else max(256, 32 * n_raw))
-        check_grid(n_points, n_raw)
-        if n_points < 2 * n_raw:
-            raise InputError(
-                f"grid_size={n_points} cannot tell {n_raw} functions apart. Raise it to at least "
-                f"{2 * n_raw}, or lower size."
-            )
-        raw = _realisations(context, size)
-        raw.evaluations = trial.evaluations
+        check_grid(n_points, n_raw, context.inputs.dimension)
+        raw.draws = _draws(context, size)
         return _orthonormalised(raw, n_outputs, *context.inputs.quadrature(n_points, context.rng))
 
     @staticmethod
@@ -136,13 +130,19 @@ def _default_size(budget: int, n_outputs: int, cheap: bool) -> int:
     return max(4, int(functions / n_outputs))
 
 
-def _realisations(context: BasisContext, size: int) -> Realisations:
-    oracle = context.oracle
+def _two_realisations(context: BasisContext) -> Realisations:
+    oracle, draws = context.oracle, _draws(context, 2)
     if is_field(oracle):
-        latent = oracle.draw_latent(size, context.rng)
-        return LatentRealisations(Portable(oracle.g), latent, context.inputs)
+        return LatentRealisations(Portable(oracle.g), draws, context.inputs)
+    return SeededRealisations(Portable(oracle), draws, context.inputs)
+
+
+def _draws(context: BasisContext, size: int) -> Any:
+    """What is held fixed in each realisation: latent variables, or a seed."""
+    if is_field(context.oracle):
+        return context.oracle.draw_latent(size, context.rng)
     assert context.seeds is not None
-    return SeededRealisations(Portable(oracle), context.seeds(size), context.inputs)
+    return context.seeds(size)
 
 
 def _count_outputs(trial: Realisations, context: BasisContext) -> int:

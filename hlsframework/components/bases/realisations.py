@@ -1,5 +1,7 @@
 """Realisations of a simulator: functions of the inputs, each with its randomness held fixed."""
 
+import time
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -8,10 +10,11 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints, row_blocks
 from hlsframework._callables import Portable
-from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework.contracts import Batch, Inputs, Outcome
 
 _ROWS = 2**13  # per call of a field, so that its temporaries stay in the cache
+_PATIENCE = 60.0  # seconds of a seeded simulator's runs, past and foreseen, that draw a warning
 
 
 def is_field(oracle: object) -> bool:
@@ -83,14 +86,37 @@ class LatentRealisations(Realisations):
         return np.concatenate(parts, axis=1)
 
 
+@attrs.define(eq=False)
 class SeededRealisations(Realisations):
     """An oracle's runs under each seed in `draws`."""
+
+    _seconds: float = attrs.field(default=0.0, init=False)
+    _warned: bool = attrs.field(default=False, init=False)
 
     def _values(self, points: Floats) -> Floats:
         # One run to a call: an oracle that draws from the batch's stream would otherwise give
         # each row other random numbers, and the result would be no function of the point.
         seeds = np.asarray(self.draws, dtype=np.int64)[:, None]
-        return np.array([[self._run(point, seed) for seed in seeds] for point in points]).T
+        start, values = time.monotonic(), []
+        for point in points:
+            values.append([self._run(point, seed) for seed in seeds])
+            self._warn_if_slow(time.monotonic() - start, len(values), len(points))
+        self._seconds += time.monotonic() - start
+        return np.array(values).T
+
+    def _warn_if_slow(self, elapsed: float, done: int, count: int) -> None:
+        # A few points do not show the pace, as a simulator's first run may be its slowest.
+        ahead = elapsed / done * (count - done) if done > 3 else 0.0
+        if not self._warned and self._seconds + elapsed + ahead > _PATIENCE:
+            self._warned = True
+            warnings.warn(
+                f"This random subspace is slow: each point costs {len(self.draws)} runs of the "
+                f"simulator, about {elapsed / done:.2g} s, and {self.evaluations:,} runs have been "
+                "asked for so far. Statistics and shape constraints need 10,000 points or more. "
+                "Use a FieldOracle, a smaller size or a polynomial basis.",
+                HLSWarning,
+                stacklevel=2,
+            )
 
     def _run(self, point: Floats, seed: Ints) -> Floats:
         batch = Batch(

@@ -99,14 +99,20 @@ class UserSpan(Span):
             )
 
 
-def check_grid(n_points: int, n_raw: int) -> None:
-    """Refuse, before any evaluation, a grid that is too large to hold."""
+def check_grid(n_points: int, n_raw: int, dimension: int) -> None:
+    """Refuse, before any evaluation, a grid that is too large to hold or too small to serve."""
     if n_raw > MAX_FUNCTIONS:
         raise InputError(
             f"The basis has {n_raw:,} functions to orthonormalise, and the limit is "
             f"{MAX_FUNCTIONS:,}. Use a smaller basis."
         )
-    check_fits_in_memory(n_points, n_raw, what="The grid", mend="Use a smaller grid or basis.")
+    mend = "Lower grid_size, or use a smaller basis."
+    check_fits_in_memory(n_points, max(n_raw, dimension), what="The grid", mend=mend)
+    if n_points < 2 * n_raw:
+        raise InputError(
+            f"grid_size={n_points} cannot tell {n_raw} functions apart. Raise it to at least "
+            f"{2 * n_raw}, or use a smaller basis."
+        )
 
 
 def on_grid(raw: RawFunctions, points: Floats, n_raw: int) -> Floats:

@@ -13,14 +13,12 @@ import scipy
 from hlsframework._arrays import Floats, row_blocks
 from hlsframework.components.projectors.cuts import Cuts
 from hlsframework.components.projectors.functionals import derivative_rows, width
-from hlsframework.components.projectors.quadratic import (
-    InfeasibleError,
-    UnsolvedError,
-)
+from hlsframework.components.projectors.quadratic import InfeasibleError, UnsolvedError
 from hlsframework.components.projectors.regions import Region, region_of
 from hlsframework.contracts import ProjectorContext
 
 TOLERANCE = 1e-6  # of the fit's range
+_VAST = 1e6  # a bound met only by so large a multiple of it is unmet where every function is 0
 _ROUNDS = 80
 _WORK = 1e10  # of all the solves, each counted as functions x rows x rows that press
 _CLEAN_SEARCHES = 2
@@ -103,6 +101,8 @@ def project_everywhere(
                 break
             except UnsolvedError:
                 break
+    if not start.any() and np.linalg.norm(coefficients) > _VAST * scale:
+        raise InfeasibleError
     return coefficients, max(worst, 0.0) / scale
 
 

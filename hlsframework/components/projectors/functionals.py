@@ -14,11 +14,30 @@ _STEP = 1 / 256  # of an input's width, for a space without exact derivatives
 
 
 def axis_of(name: Any, inputs: Inputs) -> int:
+    """The column of the input along which a slope or curvature is constrained."""
     if name not in inputs.names:
         raise InputError(
             f"The constraint names {name!r}, which is not an input. {suggest(name, inputs.names)}"
         )
-    return inputs.names.index(name)
+    axis = inputs.names.index(name)
+    if not inputs.independent and _is_tied(inputs, axis):
+        raise InputError(
+            f"The constraint is along {name!r}, which cannot move with the other inputs held "
+            "fixed: it is a linear function of them. Leave one of the tied inputs out of the law, "
+            "and compute it in the simulator."
+        )
+    return axis
+
+
+def _is_tied(inputs: Inputs, axis: int) -> bool:
+    """Whether an input varies, and the others fix it, as the parts of a whole do."""
+    points = inputs.quadrature(2048, np.random.default_rng(0))[0]
+    spread = np.ptp(points, axis=0)
+    if not spread[axis]:
+        return False
+    centred = (points - points.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+    own, others = centred[:, axis], np.delete(centred, axis, axis=1)
+    return bool(np.abs(own - others @ np.linalg.lstsq(others, own)[0]).max() < 1e-9)
 
 
 def width(marginal: Marginal) -> float:
@@ -50,7 +69,7 @@ def derivative_rows(
     stencil = np.repeat(points[None], order + 1, axis=0)
     stencil[:, :, axis] = nodes
     inside = np.all([inputs.contains(shifted) for shifted in stencil], axis=0)
-    if not inside.any():  # a law with no interior, such as one on a simplex
+    if not inside.any():  # a law with no interior, such as one on a circle
         return rows
     for number, shifted in enumerate(stencil[:, inside]):
         gaps = np.prod(nodes[number] - np.delete(nodes, number, axis=0), axis=0)[inside]

@@ -87,6 +87,8 @@ def _along(marginal: Marginal, unit: Floats) -> Floats:
         return marginal.atoms[np.minimum(first + (unit * (last + 1 - first)).astype(int), last)]
     if isinstance(marginal, Continuous) and not np.isfinite(high - low):
         return marginal.from_score(_REACH * (2 * unit - 1))
+    if isinstance(marginal, Continuous) and marginal.family == "loguniform":
+        return marginal.quantile(np.clip(unit, _INSET, 1 - _INSET))
     return low + (high - low) * np.clip(unit, _INSET, 1 - _INSET)
 
 

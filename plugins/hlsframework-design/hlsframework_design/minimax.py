@@ -21,6 +21,8 @@ class Minimax:
     the inputs' law, which leaves the edges and the noisiest regions far less certain.
     """
 
+    dense = True
+
     def allocate(self, context: AllocatorContext) -> NDArray[np.int64]:
         if not context.noise_std.any():
             return apportion(np.ones(len(context.points)), context)

@@ -33,6 +33,7 @@ class Robust:
 
     threshold: float = attrs.field(default=5.0, converter=_threshold)
     needs_noise = False
+    dense = True
 
     def decode(self, context: DecoderContext) -> Fit:
         kept = _inliers(context, self.threshold)
