@@ -23,6 +23,7 @@ from hlsframework.engine import calls
 from hlsframework.inputs.marginals import Discrete, is_constant
 from hlsframework.inputs.sequences import unit_points
 from hlsframework.testing.common import common_promises, pickled
+from hlsframework.testing.examples import basis_context, inputs_of
 from hlsframework.testing.runner import (
     Breach,
     Case,
@@ -32,7 +33,7 @@ from hlsframework.testing.runner import (
     require,
     require_close,
 )
-from hlsframework.testing.strategies import basis_context, input_laws, inputs_of, or_else, seeds
+from hlsframework.testing.strategies import input_laws, or_else, seeds
 
 _NODES = 2**14
 _MAX_FUNCTIONS = 200  # of a larger space, an evenly spread selection is tested

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from hlsframework._arrays import Floats
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.testing.common import common_promises
+from hlsframework.testing.examples import inputs_of
 from hlsframework.testing.runner import Case, Promise, Subject, require
-from hlsframework.testing.strategies import inputs_of, or_else, seeds
+from hlsframework.testing.strategies import or_else, seeds
 
 _RUNS = 24  # enough that two samples of a coin toss all but never agree
 _NOISELESS = ("noisy", False)

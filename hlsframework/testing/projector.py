@@ -10,16 +10,9 @@ from hlsframework._arrays import Floats
 from hlsframework.contracts import ProjectorContext
 from hlsframework.engine import calls
 from hlsframework.testing.common import common_promises
+from hlsframework.testing.examples import inputs_of, space_of
 from hlsframework.testing.runner import Case, Promise, Subject, require, require_close
-from hlsframework.testing.strategies import (
-    bases,
-    input_laws,
-    inputs_of,
-    or_else,
-    patterns,
-    seeds,
-    space_of,
-)
+from hlsframework.testing.strategies import bases, input_laws, or_else, patterns, seeds
 
 _SLACK = 1e-3  # relative: a constraint on a continuum can be imposed only at finitely many points
 
