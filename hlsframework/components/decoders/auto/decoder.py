@@ -94,11 +94,11 @@ def _scale(context: DecoderContext, centred: Floats, noise: Floats) -> float:
 
 def _with_prior(context: DecoderContext, terms: Terms, scale: float) -> tuple[Terms, Prior]:
     space = terms.space
-    if isinstance(space, FieldSpace):
+    if isinstance(space, GradedSpace):
+        prior, features = graded_prior(context.inputs.dimension), graded_features(space.indices)
+    elif isinstance(space, FieldSpace):
         std = space.prior(context.output)[1] / scale
         prior, features = scaled_prior(2 * np.log(np.maximum(std, 1e-30)), trust=1)
-    elif isinstance(space, GradedSpace):
-        prior, features = graded_prior(context.inputs.dimension), graded_features(space.indices)
     else:  # all that is known is that people tend to list the important functions first
         prior, features = scaled_prior(-np.log1p(np.arange(space.size)), trust=0.25)
     return attrs.evolve(terms, features=features), prior

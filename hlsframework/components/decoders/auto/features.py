@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from hlsframework._arrays import Floats, Ints
+from hlsframework.components.decoders.auto.kinship import RELATIONS
 from hlsframework.components.decoders.auto.prior import Prior
 
 _OWN_DEGREES = 8  # each input has a separate rate for each of its first degrees
@@ -16,7 +17,7 @@ _PAIRED = 40  # and, up to this many inputs, for each pair
 
 
 def graded_prior(dimension: int) -> Prior:
-    """The prior of the rates of `graded_features`, in the same order."""
+    """The prior of the rates of `graded_features` and then of `Kinship`, in the same order."""
     crowd = np.log(dimension)
     shared = [  # (centre, spread, start)
         (-1 - crowd, 3.0, -1 - crowd),  # level
@@ -29,9 +30,8 @@ def graded_prior(dimension: int) -> Prior:
     each_input = [3.0, 0.7, 1.0, 2.0, 2.0, *[1.2] * _OWN_DEGREES]
     pairs = [1.5] * dimension**2 if dimension <= _PAIRED else []
     own = np.concatenate([np.repeat(each_input, dimension), pairs])
-    centre, spread, start = np.array(shared).T
-    zeros = np.zeros(len(own))
-    return Prior(np.append(centre, zeros), np.append(spread, own), np.append(start, zeros))
+    kin = [(0.5, 1.0, 0.5)] * RELATIONS
+    return Prior(*np.vstack([shared, np.outer(own, [0, 1, 0]), kin]).T)
 
 
 def graded_features(indices: Ints) -> Any:

@@ -40,7 +40,8 @@ class Prior:
     chances: Floats = _PSEUDO_COUNTS / _PSEUDO_COUNTS.sum()
 
     def scales(self, features: Any) -> Floats:
-        return np.exp(np.clip(features @ self.rates, -150, 20))
+        """The variances before each term's own factor. Features left off the end count as 0."""
+        return np.exp(np.clip(features @ self.rates[: features.shape[1]], -150, 20))
 
     def learn(self, features: Any, estimates: Floats, errors: Floats, steps: int = 4) -> "Prior":
         """Climb the likelihood of independent `estimates` with variances `errors`."""
@@ -50,13 +51,19 @@ class Prior:
         return prior
 
     def shrinkage(self, features: Any, estimates: Floats, errors: Floats) -> Shrinkage:
+        return _shrinkage(*self._explain(features, estimates, errors)[1:], estimates, errors)
+
+    def surprise(self, features: Any, estimates: Floats, errors: Floats) -> Floats:
+        """How much larger each term has proved than expected, in logarithms; 0 if nothing is known.
+
+        It averages two measures: by the term's factor, which best tells that a term is absent,
+        and by its square, which best tells that it is large.
+        """
         _, blame, variances = self._explain(features, estimates, errors)
-        totals = variances + errors[:, None]
-        kept = np.sum(blame * variances / totals, axis=1)
-        lost = np.sum(blame * errors[:, None] / totals, axis=1)
-        doubt = estimates**2 * np.sum(blame * (errors[:, None] / totals - lost[:, None]) ** 2, 1)
-        square = (kept * estimates) ** 2 + kept * errors + doubt
-        return Shrinkage(errors * kept / lost, doubt, square)
+        square = _shrinkage(blame, variances, estimates, errors).square
+        by_square = np.clip(np.log(square / (variances @ self.chances)), -2.5, 2.5)
+        by_factor = (blame - self.chances) @ np.clip(np.log(FACTORS), -2.5, 4.5)
+        return (by_square + by_factor) / 2
 
     def _explain(
         self, features: Any, estimates: Floats, errors: Floats
@@ -85,6 +92,15 @@ class Prior:
             if trial._explain(features, estimates, errors)[0] > value:
                 return attrs.evolve(trial, chances=counts / counts.sum())
         return attrs.evolve(self, chances=counts / counts.sum())
+
+
+def _shrinkage(blame: Floats, variances: Floats, estimates: Floats, errors: Floats) -> Shrinkage:
+    totals = variances + errors[:, None]
+    kept = np.sum(blame * variances / totals, axis=1)
+    lost = np.sum(blame * errors[:, None] / totals, axis=1)
+    doubt = estimates**2 * np.sum(blame * (errors[:, None] / totals - lost[:, None]) ** 2, axis=1)
+    square = (kept * estimates) ** 2 + kept * errors + doubt
+    return Shrinkage(errors * kept / lost, doubt, square)
 
 
 def _newton_step(features: Any, information: Floats, gradient: Floats, spread: Floats) -> Floats:

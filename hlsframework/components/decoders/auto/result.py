@@ -41,10 +41,7 @@ class Result:
         pool = guess.terms.space
         assert isinstance(pool, ProductSpace)
         chosen = np.flatnonzero((guess.variance > 0) | (pool.indices.sum(axis=1) <= 1))
-        # A prior that had to be widened does not suit the function, so part of the error lies
-        # where the posterior does not expect it. That part is spread evenly.
-        unplaced = 0.08 * WIDENINGS.index(self.widening) * self.solution.error
-        misfit = max(self._outside(chosen), self._beyond_pool, unplaced)
+        misfit = max(self._outside(chosen) + self._unplaced, self._beyond_pool)
         fit = self._fit(pool.with_indices(pool.indices[chosen]), chosen, misfit)
         stuck = self._beyond_pool if len(self.solution.active) >= max_terms else 0.0
         return attrs.evolve(fit, unresolved=self.scale**2 * (misfit - stuck))
@@ -68,6 +65,24 @@ class Result:
         """The expected sum of squares of the pool's other terms."""
         squares = (self._coefficients / self.scale) ** 2 + np.sum(self._root**2, axis=0)
         return float(np.delete(squares + self._doubt, chosen).sum())
+
+    @cached_property
+    def _unplaced(self) -> float:
+        """An allowance, spread evenly, for error that lies where the posterior does not expect it.
+
+        The error from shrinking is known only through the prior. That puts it where the basis
+        functions are large, as in the tails of a normal input, and the function need not agree:
+        the more it is gathered there, the more is allowed. A prior that had to be widened suits
+        the function less still.
+        """
+        fit, rows = self.settled, slice(None, None, 1 + len(self.data.means) // 1000)
+        shrinking = np.sum(fit.posterior.root**2, axis=0) - fit.sampling_variance
+        at_points = fit.guess.terms.values(self.data.points[rows], fit.active) ** 2 @ shrinking
+        weights = 1 / self.data.spread[rows]
+        typical = np.quantile(at_points, 0.5, weights=weights, method="inverted_cdf")
+        gathered = max(shrinking.sum() - typical, 0)
+        widened = WIDENINGS.index(self.widening) * self.solution.error
+        return float(0.4 * shrinking.sum() + 2 * gathered + 0.05 * widened)
 
     @cached_property
     def _beyond_pool(self) -> float:

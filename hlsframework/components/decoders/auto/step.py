@@ -84,10 +84,7 @@ def solve(data: Data, guess: Guess) -> Solution:
     active, terms = np.flatnonzero(guess.variance), guess.terms
     precision = 1 / (data.noise + guess.misfit * data.spread)
     result = posterior(_normal_equations(data, terms, active, precision), guess.variance[active])
-    shrunk = np.flatnonzero(~terms.free)
-    prior = guess.prior
-    if len(shrunk):
-        prior = prior.learn(terms.features[shrunk], result.estimates[shrunk], result.errors[shrunk])
+    prior, shrinkage = _learnt(guess, result.estimates, result.errors)
     residuals, left = np.empty((2, len(precision)))
     for rows in row_blocks(len(precision), terms.space.size, entries=2**23):
         values = terms.values(data.points[rows], active)
@@ -95,16 +92,8 @@ def solve(data: Data, guess: Guess) -> Solution:
         whitened = scipy.linalg.blas.dtrmm(1.0, result.root, values, side=1, lower=1, trans_a=1)
         left[rows] = 1 - precision[rows] * np.einsum("ij,ij->i", whitened, whitened)
     left = np.maximum(left, 1e-10)
-    return Solution(
-        guess,
-        active,
-        result,
-        prior,
-        prior.shrinkage(terms.features, result.estimates, result.errors),
-        residuals,
-        left,
-        likeliest_misfit(data, residuals, left, guess.misfit),
-    )
+    misfit = likeliest_misfit(data, residuals, left, guess.misfit)
+    return Solution(guess, active, result, prior, shrinkage, residuals, left, misfit)
 
 
 def next_guess(solution: Solution, *, max_terms: int, room: int) -> Guess:
@@ -144,6 +133,16 @@ def likeliest_misfit(
     totals = noise + from_fit + trials[:, None] * spread
     losses = np.sum(np.log(totals) + squares / totals, axis=1) / 2
     return float(trials[np.argmax(losses <= losses.min() + caution)])
+
+
+def _learnt(guess: Guess, estimates: Floats, errors: Floats) -> tuple[Prior, Shrinkage]:
+    terms, prior = guess.terms, guess.prior
+    features = terms.features
+    if terms.kinship is not None:
+        features = terms.kinship.extend(features, prior.surprise(features, estimates, errors))
+    if len(shrunk := np.flatnonzero(~terms.free)):
+        prior = prior.learn(features[shrunk], estimates[shrunk], errors[shrunk])
+    return prior, prior.shrinkage(features, estimates, errors)
 
 
 def _normal_equations(data: Data, terms: Terms, active: Ints, precision: Floats) -> NormalEquations:

@@ -1,5 +1,6 @@
 """The terms that the decoder chooses among: a fixed list, or a pool that grows."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -9,8 +10,9 @@ from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._errors import InputError
 from hlsframework.components.bases.index_sets import index_set
 from hlsframework.components.decoders.auto.features import graded_features
+from hlsframework.components.decoders.auto.kinship import Kinship
 from hlsframework.components.decoders.auto.prior import Prior
-from hlsframework.contracts import ProductSpace, Space
+from hlsframework.contracts import GradedSpace, ProductSpace, Space
 
 _BASE_TERMS = 300
 
@@ -47,6 +49,10 @@ class Terms:
             cross = larger
         indices = np.vstack([space.indices, _not_in(cross, space.indices)])
         return cls.of_product(space, indices, len(indices))
+
+    @cached_property
+    def kinship(self) -> Kinship | None:
+        return Kinship.of(self.space.indices) if isinstance(self.space, GradedSpace) else None
 
     def values(self, points: Floats, which: Ints) -> Floats:
         if isinstance(self.space, ProductSpace):
