@@ -28,12 +28,16 @@ class Result:
     def within(self, space: Space) -> Fit:
         """The fit projected on `space`, whose terms stand first in the pool."""
         chosen = np.arange(space.size)
-        fit = self._fit(space, chosen, self._outside(chosen) + self._beyond_pool)
+        fit = self._fit(space, chosen, self._outside(chosen) + self._beyond_pool + self._unplaced)
         # The share of the fitted means' variance that is misfit, and so is no noise to average.
         share = self._beyond_pool * self.data.spread * self._precision
         aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.left)))
         variance = self.solution.sampling_variance[self.solution.active < space.size].sum()
-        return attrs.evolve(fit, aliasing=self.scale**2 * aliased * variance)
+        return attrs.evolve(
+            fit,
+            aliasing=self.scale**2 * aliased * variance,
+            unresolved=self.scale**2 * self._unplaced,
+        )
 
     def adapted(self, max_terms: int) -> Fit:
         """The fit on the terms that the search kept, and the linear ones for projectors' sake."""
