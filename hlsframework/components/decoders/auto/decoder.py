@@ -55,7 +55,8 @@ class AutoDecoder:
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
         max_terms = self.max_terms + fixed * context.space.size
         settled = search(data, first_guess(terms, prior, max_terms), max_terms)
-        result = Result(data, settled, *widen(data, settled, max_terms), centre, scale)
+        widened = widen(data, settled, max_terms, unevenness=_unevenness(context))
+        result = Result(data, settled, *widened, centre, scale)
         return result.within(context.space) if fixed else result.adapted(max_terms)
 
 
@@ -88,8 +89,16 @@ def _scale(context: DecoderContext, centred: Floats, noise: Floats) -> float:
     """The size of the signal, or of what the noise could hide."""
     total = np.average(centred**2, weights=context.weights)
     hidden = np.average(noise, weights=context.weights)
-    variance = max(total - hidden, 2 * hidden / np.sqrt(len(noise)))
+    variance = max(total - hidden, hidden / np.sqrt(len(noise)))
     return float(np.sqrt(variance) or 1e-16 * np.abs(context.means).max() or 1e-100)
+
+
+def _unevenness(context: DecoderContext) -> float:
+    """The log of the noise variance's mean over its geometric mean: 0 for constant noise."""
+    variance = context.noise_std**2
+    mean = np.average(variance, weights=context.weights)
+    logs = np.log(np.maximum(variance / mean, 1e-6)) if mean else variance
+    return float(-np.average(logs, weights=context.weights))
 
 
 def _with_prior(context: DecoderContext, terms: Terms, scale: float) -> tuple[Terms, Prior]:

@@ -54,18 +54,20 @@ def _is_steady(data: Data, before: Solution, after: Solution) -> bool:
     return bool(settled or after.error < 1e-25)
 
 
-def widen(data: Data, settled: Solution, max_terms: int) -> tuple[Solution, int]:
+def widen(data: Data, settled: Solution, max_terms: int, *, unevenness: float) -> tuple[Solution, int]:
     """Widen the prior for as long as leave-one-out error under the input law falls.
 
     The likelihood listens most to quiet points. Where the function is flat there and rough
     elsewhere, as for prices and counts, it learns a prior that is too narrow for the rest.
+    Where the noise has no `unevenness` that cannot happen, and the fall must be clearer.
     """
+    standard_errors = np.interp(unevenness, [0, 0.4], [1.2, 0.2])
     best, factor = settled, WIDENINGS[0]
     for wider in WIDENINGS[1:]:
         variance = worth_fitting(settled, wider * settled.shrinkage.variance, max_terms)
         trial = solve(data, attrs.evolve(settled.guess, variance=variance))
         worse = (trial.held_out**2 - best.held_out**2) / data.spread
-        if worse.mean() > -0.3 * worse.std() / np.sqrt(len(worse)):
+        if worse.mean() > -standard_errors * worse.std() / np.sqrt(len(worse)):
             break
         best, factor = trial, wider
     return best, factor
