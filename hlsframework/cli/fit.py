@@ -94,6 +94,8 @@ def _check_spreads(
     for option, columns in {"--sample-std": sample_std, "--noise-std": noise_std}.items():
         if len(columns) not in (0, n_targets):
             raise InputError(f"Give {option} once for each --target, in the same order.")
+    if counts and not (sample_std or noise_std):
+        raise InputError("--counts needs the runs' spread too: --sample-std or --noise-std.")
     if sample_std and (noise_std or not counts):
         raise InputError(
             "--sample-std goes with --counts, and without --noise-std. For standard errors, give "

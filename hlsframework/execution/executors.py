@@ -4,13 +4,14 @@ import itertools
 import queue
 import sys
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any
 
-from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework.contracts import Batch, Oracle
 from hlsframework.execution import remote
 from hlsframework.execution.calls import Result, lost, time_limit
@@ -18,6 +19,11 @@ from hlsframework.execution.runner import ProcessRunner
 from hlsframework.execution.shipping import pack
 
 _USUAL_WORKERS = 32
+_PATIENCE = 30  # seconds without a result, after which a cluster with no workers is pointed out
+_NO_WORKERS = (
+    "The dask cluster has no workers, and the study is waiting for one. Start some, or interrupt "
+    "the study: its finished runs are kept."
+)
 
 
 class ExecutorRunner:
@@ -73,7 +79,7 @@ class ExecutorRunner:
             self._stand_in.close()
 
     def _stream(self, batches: Iterator[Batch], died: Callable[[Batch], None]) -> Iterator[Result]:
-        window = self._window()
+        window, quiet = self._window(), 0
         for step in itertools.count(1):
             if self._stand_in is None:
                 for batch in itertools.islice(batches, max(0, window - len(self._pending))):
@@ -84,6 +90,9 @@ class ExecutorRunner:
                 ticket = self._done.get(timeout=1)
             except queue.Empty:
                 ticket = None
+            quiet = quiet + 1 if ticket is None else 0
+            if quiet and quiet % _PATIENCE == 0 and self._is_dask and not self._dask_threads():
+                warnings.warn(_NO_WORKERS, HLSWarning, stacklevel=2)
             if ticket is None or step % 100 == 0:
                 window = self._window()  # a cluster grows as its jobs leave the queue
             if ticket is not None:
@@ -125,8 +134,11 @@ class ExecutorRunner:
     def _workers(self) -> int:
         if self._limit or not self._is_dask:
             return self._limit or getattr(self._executor, "_max_workers", _USUAL_WORKERS)
+        return max(2, self._dask_threads())
+
+    def _dask_threads(self) -> int:
         try:
-            return max(2, sum(self._executor.nthreads().values()))
+            return sum(self._executor.nthreads().values())
         except Exception as error:
             raise SimulatorError(f"The dask scheduler cannot be reached: {error}") from error
 

@@ -148,6 +148,7 @@ def test_the_suffix_chooses_the_language():
         ("fit runs.csv --target y --target y", "named twice"),
         ("fit runs.csv --target y --input Y", "both an input and a result"),
         ("fit runs.csv --target y --sample-std z", "goes with --counts"),
+        ("fit runs.csv --target y --counts z", "--sample-std or --noise-std"),
         ("fit runs.csv --target z --noise-std y --noise-std a", "once for each --target"),
         ("fit runs.csv --target y -o runs.csv", "is read by this command"),
         ("fit runs.csv --target y -o none/m.hls", "no folder"),

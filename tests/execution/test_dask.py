@@ -1,5 +1,7 @@
 import os
 import signal
+import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -17,21 +19,32 @@ OPTIONS = {"budget": 40, "method": "hls-1", "basis": hls.Polynomial(1), "n_point
 DOOMED = int(hls.Study(INPUTS, **OPTIONS).ask().seeds[6])
 
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
+
+def replenish(cluster, finished):
+    """Dask does not always restart a worker that is killed, and a study waits for workers."""
+    empty = 0
+    while not finished.wait(1):
+        empty = 0 if cluster.scheduler.workers else empty + 1
+        if empty == 15:
+            cluster.scale(len(cluster.worker_spec) + 2)
+            empty = 0
+
+
 @pytest.fixture(scope="module")
 def client():
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1}),
         distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            silence_logs=50,
+            n_workers=2, threads_per_worker=1, worker_dashboard_address="127.0.0.1:0", **LOOPBACK
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        finished = threading.Event()
+        threading.Thread(target=replenish, args=(cluster, finished), daemon=True).start()
         yield client
+        finished.set()
 
 
 def line(fault, **options):
@@ -78,6 +91,17 @@ def test_timeout_holds_on_a_cluster(client, tmp_path, assert_gone):
     assert [failure.message for failure in model.report.failures] == ["timed out after 1 s"]
     assert np.array_equal(model.coefficients, serial_with_doomed_run_failed())
     assert_gone(tmp_path / "pids")
+
+
+def test_cluster_without_workers_is_pointed_out(monkeypatch):
+    monkeypatch.setattr("hlsframework.execution.executors._PATIENCE", 1)
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        warnings.catch_warnings(action="error", category=hls.HLSWarning),
+        pytest.raises(hls.HLSWarning, match="no workers"),
+    ):
+        hls.fit(line(lambda: None), INPUTS, executor=client, **OPTIONS)
 
 
 def test_command_line_runs_on_a_scheduler(client, tmp_path):

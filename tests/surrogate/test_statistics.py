@@ -75,8 +75,14 @@ def test_the_variance_is_corrected_for_noise_in_the_coefficients():
 
 
 def test_a_shrunk_fit_is_not_corrected_downwards():
-    variances = [fit(noisy_plane, method="auto", rng=seed).variance() for seed in range(16)]
-    assert np.mean(variances) == pytest.approx(5 / 3, abs=3 * 0.6 / 4)
+    rng, variances = np.random.default_rng(0), []
+    for _ in range(16):
+        x = np.repeat(rng.uniform(-1, 1, (50, 2)), 40, axis=0)
+        model = hls.fit_data(x, noisy_plane(x, rng), inputs=SQUARE, basis=hls.Polynomial(4))
+        variances.append(model.variance())
+        assert variances[-1] > np.sum(model.coefficients[1:] ** 2)
+    # One estimate has a deviation of about 0.9, and this is three standard errors.
+    assert np.mean(variances) == pytest.approx(5 / 3, abs=3 * 0.9 / 4)
 
 
 def test_ishigami_has_its_closed_form_indices():
