@@ -111,7 +111,9 @@ def _shares(parts: Anova, misfit: float, reach: float) -> Floats:
     margin = reach * parts.std(np.column_stack([-shares, np.eye(count)])) / variance
     # What the basis misses may belong wholly to an input, or not at all.
     seen = variance / (variance + misfit)
-    low, high = (shares - margin) * seen, (np.maximum(shares, 0) + margin) * seen + (1 - seen)
+    high = (np.maximum(shares, 0) + margin) * seen + (1 - seen)
+    # A posterior's own spread gives every input a share, so it must not keep the low end from 0.
+    low = (np.minimum(shares, parts.plain[1:] / variance) - margin) * seen
     # Noise can put a first-order share above its total; their average is then nearer to both.
     first, total = np.split(shares, 2)
     excess = np.maximum(first - total, 0) / 2

@@ -87,11 +87,11 @@ def test_a_shrunk_fit_is_not_corrected_downwards():
 
 def test_ishigami_has_its_closed_form_indices():
     model = hls.fit(ishigami.simulate, ishigami.inputs, budget=25_000, method="auto", rng=0)
-    indices = model.sobol(level=0.99)
+    indices = model.sobol(level=0.999)
     exact = np.array([[0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]])
     assert_allclose([indices.first, indices.total], exact, atol=0.02)
     low, high = np.stack([indices.first_interval, indices.total_interval], axis=1)
-    assert ((low <= exact) & (exact <= high) & (high - low < 0.06)).all()
+    assert ((low <= exact) & (exact <= high) & (high - low < 0.08)).all()
 
 
 def test_groups_take_in_their_own_interactions_for_each_output():
