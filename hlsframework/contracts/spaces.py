@@ -101,6 +101,9 @@ class FieldSpace(Space, Protocol):
     def prior(self, output: int) -> tuple[Floats, Floats]:
         """The mean and standard deviation of each coefficient before any run, each (size,)."""
 
+    def misfit(self, output: int) -> float:
+        """The expected mean square of the part of the answer that lies outside the space."""
+
 
 @runtime_checkable
 class SavableSpace(Space, Protocol):

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
-from hlsframework.contracts import FieldSpace, Fit, ProductSpace, Space, evaluate_in_blocks
+from hlsframework.contracts import FieldSpace, Fit, ProductSpace, Space
+from hlsframework.contracts.spaces import condition_number
 from hlsframework.engine.designs import distinct_rows
 from hlsframework.engine.estimate import Estimate, estimate
 from hlsframework.engine.moments import Observations
@@ -21,9 +23,11 @@ def assemble(
     data = data.measured()
     estimates = estimate(setup, data)
     fits = [each.fit for each in estimates]
+    if setup.projector is not None:  # the constraints are known to be feasible only in that space
+        fits = [_including(setup.space, fit) for fit in fits]
     space, terms = common_space(setup.space, fits)
     outputs, violations = zip(
-        *(_output(setup, *pair) for pair in zip(estimates, terms, strict=True)), strict=True
+        *(_output(setup, *each) for each in zip(estimates, fits, terms, strict=True)), strict=True
     )
     total = np.array([np.trace(output.covariance) + output.misfit for output in outputs])
     floor = np.minimum(total, [fit.misfit - fit.unresolved + fit.aliasing for fit in fits])
@@ -40,7 +44,7 @@ def assemble(
         noise_rmse=squeeze(np.sqrt(total - floor)),
         misfit_rmse=squeeze(np.sqrt(floor)),
         runs_to_halve=squeeze(_runs_to_halve(total, floor, rates, runs)),
-        condition=_condition(space, data),
+        condition=condition_number(space, data.points, data.weights),
         violation=max(violations),
         history=history,
         warnings=tuple(dict.fromkeys([*warnings, *(w for fit in fits for w in fit.warnings)])),
@@ -69,8 +73,20 @@ def common_space(start: Space, fits: list[Fit]) -> tuple[Space, list[Ints]]:
     return start.with_indices(np.vstack(own)[first]), terms
 
 
-def _output(setup: Setup, result: Estimate, terms: Ints) -> tuple[OutputModel, float]:
-    fit = result.fit
+def _including(start: Space, fit: Fit) -> Fit:
+    """`fit`, with a zero for each function of `start` that the decoder left out."""
+    space = common_space(start, [fit, attrs.evolve(fit, space=start)])[0]
+    added = (0, space.size - len(fit.coefficients))
+    return attrs.evolve(
+        fit,
+        space=space,
+        coefficients=np.pad(fit.coefficients, added),
+        covariance=np.pad(np.asarray(fit.covariance), added),
+        prior_variance=None if fit.prior_variance is None else np.pad(fit.prior_variance, added),
+    )
+
+
+def _output(setup: Setup, result: Estimate, fit: Fit, terms: Ints) -> tuple[OutputModel, float]:
     assert fit.space is not None
     projection = setup.project(fit.space, fit.coefficients, result.context.output)
     output = OutputModel(
@@ -93,12 +109,3 @@ def _runs_to_halve(total: Floats, floor: Floats, rates: Floats, runs: int) -> Fl
         return np.where(
             room > 0, np.ceil(runs * (((total - floor) / room) ** (1 / rates) - 1)), np.inf
         )
-
-
-def _condition(space: Space, data: Observations) -> float:
-    gram = np.zeros((space.size, space.size))
-    for rows, values in evaluate_in_blocks(space, data.points):
-        weighted = values * np.sqrt(data.weights[rows, None])
-        gram += weighted.T @ weighted
-    smallest, largest = np.linalg.eigvalsh(gram)[[0, -1]]
-    return float(np.sqrt(largest / smallest)) if smallest > 1e-15 * largest else np.inf

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints
+from hlsframework._arrays import Floats, Ints, check_design_size
 from hlsframework.contracts import AllocatorContext, Fit, SamplerContext, Space
 from hlsframework.engine import calls
 from hlsframework.engine.ledger import Ledger
@@ -86,6 +86,8 @@ class Pool:
 def sampler_context(
     setup: Setup, ledger: Ledger, space: Space, n_points: int, max_points: int
 ) -> SamplerContext:
+    if any(getattr(each, "dense", False) for each in (setup.allocator, setup.decoder)):
+        check_design_size(n_points, setup.inputs.dimension, dense_columns=space.size)
     rng = setup.sampler_rng(ledger.planned)
     return SamplerContext(
         inputs=setup.inputs, space=space, n_points=n_points, max_points=max_points, rng=rng

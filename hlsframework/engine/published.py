@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, check_design_size
+from hlsframework._arrays import Floats
 from hlsframework._errors import BudgetError, InputError
 from hlsframework.contracts import FieldSpace
 from hlsframework.engine.designs import Pool, sampler_context
@@ -73,8 +73,6 @@ def _first_points(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Pool
             "or use a smaller basis or fewer points."
         )
     wanted = setup.n_points or (most if _runs_each_draw_once(setup) else min(most, 3 * size + 10))
-    if any(getattr(each, "dense", False) for each in (setup.allocator, setup.decoder)):
-        check_design_size(wanted, setup.inputs.dimension, dense_columns=size)
     context = sampler_context(setup, ledger, setup.space, wanted, most)
     pool = pool.grown(setup, context)
     for _ in range(8):  # draws of discrete inputs repeat, and may leave too few distinct points

@@ -24,6 +24,8 @@ class AutoAllocator:
     Before there is a fit, the allocation is Neyman's.
     """
 
+    dense = True
+
     def allocate(self, context: AllocatorContext) -> Ints:
         floor = context.spent + context.minimum
         spare = context.budget - int(context.minimum.sum())

@@ -115,6 +115,20 @@ class RandomSpace(UserSpan):
         spread = np.linalg.norm(own, axis=1) / own.shape[1]
         return own.mean(axis=1), np.maximum(spread, 1e-12 * (spread.max() or 1.0))
 
+    def misfit(self, output: int) -> float:
+        """The mean of n realisations lies 1 / n as far outside their span as a new one, squared.
+
+        Each stands in for a new one beside the others. The distances are heavy-tailed, so the
+        largest counts only as the next.
+        """
+        own = self.raw_functions(output)[0]
+        _, singular, right = np.linalg.svd(own, full_matrices=False)
+        kept = singular > 1e-10 * singular[0]
+        needed = np.sum(right[kept] ** 2, axis=0) > 1 - 1e-8  # the others do not span it
+        squares = np.zeros(own.shape[1])
+        squares[needed] = 1 / np.sum((right[kept][:, needed].T / singular[kept]) ** 2, axis=1)
+        return float(np.minimum(squares, np.sort(squares)[-2]).mean() / len(squares))
+
     def state(self) -> State:
         return {
             "basis": "random-subspace",

@@ -49,7 +49,8 @@ class AutoDecoder:
             means[rows] -= values @ centre
         scale = _scale(context, means, noise)
         rounding = (np.finfo(float).eps * context.means) ** 2
-        noise = noise + rounding + tail_variance(noise, context.weights)
+        unseen = _unseen_misfit(context)
+        noise = noise + rounding + tail_variance(noise, context.weights) + unseen / context.weights
         data = Data(context.points, means / scale, noise / scale**2, 1 / context.weights)
         terms, prior = _with_prior(context, terms, scale)
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
@@ -57,7 +58,8 @@ class AutoDecoder:
         settled = search(data, first_guess(terms, prior, max_terms), max_terms)
         widened = widen(data, settled, max_terms, unevenness=_unevenness(context))
         result = Result(data, settled, *widened, centre, scale)
-        return result.within(context.space) if fixed else result.adapted(max_terms)
+        fit = result.within(context.space) if fixed else result.adapted(max_terms)
+        return attrs.evolve(fit, misfit=fit.misfit + unseen)
 
 
 def _cross_weighted(context: DecoderContext) -> tuple[Floats, Floats]:
@@ -83,6 +85,11 @@ def _start(context: DecoderContext, means: Floats) -> tuple[Terms, Floats]:
     probe = space.evaluate(context.points[:: 1 + len(context.points) // 200])
     free = np.abs(np.abs(probe.mean(axis=0)) - 1) + np.ptp(probe, axis=0) < 1e-6
     return Terms(space, None, free, space.size), level * free * probe[0] / max(1, free.sum())
+
+
+def _unseen_misfit(context: DecoderContext) -> float:
+    """What the space itself expects. Residuals show misfit only when it rivals the noise."""
+    return context.space.misfit(context.output) if isinstance(context.space, FieldSpace) else 0.0
 
 
 def _scale(context: DecoderContext, centred: Floats, noise: Floats) -> float:

@@ -40,7 +40,7 @@ class Result:
         )
 
     def adapted(self, max_terms: int) -> Fit:
-        """The fit on the terms that the search kept, and the linear ones for projectors' sake."""
+        """The fit on the terms that the search kept, and on every linear one."""
         guess = self.solution.guess
         pool = guess.terms.space
         assert isinstance(pool, ProductSpace)

@@ -54,7 +54,9 @@ def _is_steady(data: Data, before: Solution, after: Solution) -> bool:
     return bool(settled or after.error < 1e-25)
 
 
-def widen(data: Data, settled: Solution, max_terms: int, *, unevenness: float) -> tuple[Solution, int]:
+def widen(
+    data: Data, settled: Solution, max_terms: int, *, unevenness: float
+) -> tuple[Solution, int]:
     """Widen the prior for as long as leave-one-out error under the input law falls.
 
     The likelihood listens most to quiet points. Where the function is flat there and rough
