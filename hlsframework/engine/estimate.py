@@ -1,9 +1,12 @@
 """From the runs' statistics to a fit of each output."""
 
+from typing import Any
+
 import attrs
 import numpy as np
+import scipy
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import InputError
 from hlsframework.contracts import DecoderContext, Fit, evaluate_in_blocks
 from hlsframework.engine import calls
@@ -11,6 +14,8 @@ from hlsframework.engine.moderation import Noise, estimate_noise
 from hlsframework.engine.moments import Observations
 from hlsframework.engine.noise import given_noise_std, known_noise_std, sample_noise_std
 from hlsframework.engine.setup import Setup
+
+_MOST_RESIDUALS = 15_000
 
 
 @attrs.frozen(eq=False)
@@ -57,27 +62,26 @@ def _per_output(noise_std: Floats | None, data: Observations) -> Floats | None:
 def _estimate(
     setup: Setup, data: Observations, output: int, known: Floats | None, weighting: Floats | None
 ) -> Estimate:
-    def decoded(noise: Noise) -> Estimate:
-        context = _context(setup, data, output, noise, weighting)
-        return Estimate(calls.decode(setup.decoder, context), noise, context)
-
-    if known is not None:
-        return decoded(Noise.known(data.points, known**2))
     moments = data.moments if data.pilot is None else data.moments + data.pilot
-    result = decoded(estimate_noise(data.points, moments, output))
+    if known is None:
+        noise = estimate_noise(data.points, moments, output)
+    else:
+        noise = Noise.known(data.points, known**2)
+    context = _context(setup, data, output, noise, weighting)
     replicates = int(moments.pooled().freedom.sum())
-    if replicates >= 2 * len(data.points) or _is_noiseless(result, replicates):
-        return result
-    # With few replicates, much of what is known of the noise is in the residuals.
-    noise = estimate_noise(data.points, moments, output, _residual_variances(result))
-    return decoded(noise)
+    if known is None and replicates < 2 * len(data.points):
+        # With few replicates, much of what is known of the noise is in the residuals.
+        noiseless = replicates > 0 and noise.model.scale == 0
+        if not (noiseless and _could_have_varied(context.means, replicates)):
+            residual = _residual_variances(setup, context, 0 if noiseless else replicates)
+            noise = estimate_noise(data.points, moments, output, residual)
+            context = _context(setup, data, output, noise, weighting)
+    return Estimate(calls.decode(setup.decoder, context), noise, context)
 
 
-def _is_noiseless(result: Estimate, replicates: int) -> bool:
-    """Whether every replicate agreed, and not just because the outputs take few values."""
-    means = result.context.means
-    varied = len(np.unique(means)) > len(means) / 2 or replicates >= len(means)
-    return replicates > 0 and result.noise.model.scale == 0 and varied
+def _could_have_varied(means: Floats, replicates: int) -> bool:
+    """Whether replicates that all agree mean no noise: outputs of few values agree by chance."""
+    return len(np.unique(means)) > len(means) / 2 or replicates >= len(means)
 
 
 def _context(
@@ -103,17 +107,39 @@ def _context(
     )
 
 
-def _residual_variances(result: Estimate) -> tuple[Floats, Floats]:
-    """What each residual says the variance of a run is, and the degrees of freedom it is worth."""
-    fit, context = result.fit, result.context
+def _residual_variances(
+    setup: Setup, context: DecoderContext, replicates: int
+) -> tuple[Floats, Floats]:
+    """What a first fit's residuals say of a run's variance, and the degrees of freedom of each.
+
+    `replicates` are the degrees of freedom behind the noise in `context`.
+    """
+    count = len(context.points)
+    rows = np.arange(count)
+    if getattr(setup.decoder, "shrinks", False) and count > _MOST_RESIDUALS:
+        rows = np.sort(np.random.default_rng(0).choice(count, _MOST_RESIDUALS, replace=False))
+        context = _part(context, rows)
+    fit = calls.decode(setup.decoder, context)
     assert fit.space is not None
     assert fit.covariance is not None
-    residuals, uncertainty = np.empty((2, len(context.points)))
-    for rows, values in evaluate_in_blocks(fit.space, context.points):
-        residuals[rows] = context.means[rows] - values @ fit.coefficients
-        uncertainty[rows] = np.einsum("ij,ij->i", values @ fit.covariance, values)
+    residuals, uncertainty = np.empty((2, len(rows)))
+    for block, values in evaluate_in_blocks(fit.space, context.points):
+        residuals[block] = context.means[block] - values @ fit.coefficients
+        uncertainty[block] = np.einsum("ij,ij->i", values @ fit.covariance, values)
     total = np.maximum(context.variances + fit.misfit / context.weights, 1e-300)
     left = np.clip(1 - uncertainty / total, 0.02, 1)  # one less the leverage
-    # With no noise seen in replicates, noise and misfit cannot be told apart: call it all noise.
-    share = context.variances / total if result.noise.model.scale else 1.0
-    return context.counts * share * residuals**2 / left, share * left
+    # Noise and misfit look alike. As much is called noise as the replicates cannot rule out.
+    share: Floats | float = 1.0
+    if replicates:
+        most = replicates / scipy.special.chdtri(replicates, 0.975)
+        share = np.minimum(most * context.variances / total, 1)
+    variances, freedom = np.zeros((2, count))
+    variances[rows], freedom[rows] = context.counts * share * residuals**2 / left, share * left
+    return variances, freedom
+
+
+def _part(context: DecoderContext, rows: Ints) -> DecoderContext:
+    fields = attrs.asdict(context, recurse=False).items()
+    arrays = {name: value for name, value in fields if isinstance(value, np.ndarray)}
+    kept: dict[str, Any] = {name: value[..., rows] for name, value in arrays.items() if name != "points"}
+    return attrs.evolve(context, points=context.points[rows], **kept)

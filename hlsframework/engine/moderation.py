@@ -24,7 +24,7 @@ class Noise:
     def known(cls, points: Floats, variance: Floats) -> "Noise":
         freedom, grain = np.full((2, len(points)), [[1e3], [1e-6 * variance.mean()]])
         spreads = Spreads(points, variance, freedom, grain)
-        return cls(fit_noise_model(spreads), variance, np.tile(variance, (2, 1)))
+        return cls(fit_noise_model(spreads)[0], variance, np.tile(variance, (2, 1)))
 
 
 def estimate_noise(
@@ -36,18 +36,21 @@ def estimate_noise(
     grain = _event_size(squares[freedom > 0]) / (2 * np.maximum(pooled.count, 1))
     if residual is not None:
         squares, freedom = squares + residual[0] * residual[1], freedom + residual[1]
-    model = fit_noise_model(Spreads(points, squares / np.maximum(freedom, 1e-9), freedom, grain))
+    spreads = Spreads(points, squares / np.maximum(freedom, 1e-9), freedom, grain)
+    model, pull = fit_noise_model(spreads)
     if model.scale == 0:
         return Noise(model, np.zeros(len(points)), np.zeros((2, len(points))))
     smooth = model.variance(points)
     ratios = (moments.variance[..., output] - smooth[:, None]) / (smooth + grain)[:, None]
     strength = _prior_freedom(ratios, moments.freedom)
 
-    def moderated(own: Moments) -> Floats:
-        shrunk = (strength * smooth + own.squares[:, output]) / (strength + own.freedom)
+    def moderated(own: Moments, others: Floats) -> Floats:
+        shrunk = (strength * others + own.squares[:, output]) / (strength + own.freedom)
         return np.maximum(shrunk, grain / 4)
 
-    return Noise(model, moderated(pooled), np.array([moderated(moments[:, f]) for f in (1, 0)]))
+    # A rare event raises the function about itself. Weighted by that, it would count too little.
+    crossed = [moderated(moments[:, fold], smooth * np.exp(-pull)) for fold in (1, 0)]
+    return Noise(model, moderated(pooled, smooth), np.array(crossed))
 
 
 def _event_size(squares: Floats) -> float:

@@ -34,17 +34,19 @@ class Spreads:
         return Spreads(*(array[rows] for array in attrs.astuple(self, recurse=False)))
 
 
-def fit_noise_model(spreads: Spreads) -> NoiseModel:
+def fit_noise_model(spreads: Spreads) -> tuple[NoiseModel, Floats]:
+    """The function, and how far each estimate has pulled its logarithm at its own point."""
+    pull = np.zeros(len(spreads.points))
     informative = np.flatnonzero(spreads.freedom > 0)
     dimension = spreads.points.shape[1]
     if not spreads.variances[informative].any():
-        return NoiseModel.constant(0.0, dimension)
+        return NoiseModel.constant(0.0, dimension), pull
     scale = float(np.average(spreads.variances, weights=spreads.freedom))
     if len(informative) > _MAX_ROWS:
         informative = np.random.default_rng(0).choice(informative, _MAX_ROWS, replace=False)
     data = spreads[informative]
     if len(informative) < 6 or not data.variances.any():
-        return NoiseModel.constant(scale, dimension)
+        return NoiseModel.constant(scale, dimension), pull
     data = attrs.evolve(data, variances=data.variances / scale, grain=data.grain / scale + 1e-14)
     knots = np.quantile(data.points, np.linspace(0, 1, 33), axis=0).T
     varying = np.flatnonzero(np.ptp(knots, axis=1) > 0)
@@ -55,9 +57,9 @@ def fit_noise_model(spreads: Spreads) -> NoiseModel:
     else:
         paired = varying
     indices = _terms(dimension, varying, paired)
-    coefficients, exponent = _regress(data, knots, indices)
+    coefficients, exponent, pull[informative] = _regress(data, knots, indices)
     limits = np.array([exponent.min(), exponent.max()])
-    return NoiseModel(knots, indices, coefficients, limits, scale)
+    return NoiseModel(knots, indices, coefficients, limits, scale), pull
 
 
 def _terms(dimension: int, varying: Ints, paired: Ints) -> Ints:
@@ -72,8 +74,8 @@ def _terms(dimension: int, varying: Ints, paired: Ints) -> Ints:
     return np.array(rows)
 
 
-def _regress(data: Spreads, knots: Floats, indices: Ints) -> tuple[Floats, Floats]:
-    """Coefficients and fitted exponents, by Fisher scoring with MacKay's updates of the prior."""
+def _regress(data: Spreads, knots: Floats, indices: Ints) -> tuple[Floats, Floats, Floats]:
+    """Coefficients, exponents and pulls, by Fisher scoring with MacKay's updates of the prior."""
     features = rank_features(knots, indices, data.points)
     group = np.unique(indices > 0, axis=0, return_inverse=True)[1].ravel()
     decay = np.maximum(indices.sum(axis=1), 1.0) ** -3.0
@@ -100,7 +102,11 @@ def _regress(data: Spreads, knots: Floats, indices: Ints) -> tuple[Floats, Float
         # The extra half degree of freedom shuts off effects that the data barely support.
         sizes = np.bincount(group, coefficients**2 / decay) / (np.bincount(group, determined) + 0.5)
         sizes = np.clip(sizes, 1e-8, 1e3)
-    return coefficients, exponent
+    information = features.T * curvature @ features + np.diag(1 / prior)
+    reach = np.einsum(
+        "ij,ji->i", features, scipy.linalg.solve(information, features.T, assume_a="pos")
+    )
+    return coefficients, exponent, np.clip(reach * weights * slope * relative, -2, 2)
 
 
 def _precisions(relative: Floats, freedom: Floats) -> Floats:

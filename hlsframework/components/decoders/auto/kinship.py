@@ -40,7 +40,7 @@ class Kinship:
 def _lower(indices: Ints, step: int) -> Any:
     """Links to the terms `step` degrees lower, but for the constant, whose size says nothing."""
     # A linear hash turns the search for a multi-index into one for a number.
-    units = np.random.default_rng(0).integers(1, 2**62, indices.shape[1])
+    units = np.random.default_rng(0).integers(1, 2**62, (indices.shape[1],))
     keys = indices @ units
     order = np.argsort(keys)
     term, axis = np.nonzero(indices >= step)

@@ -33,10 +33,11 @@ class Result:
         share = self._beyond_pool * self.data.spread * self._precision
         aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.left)))
         variance = self.solution.sampling_variance[self.solution.active < space.size].sum()
+        shown = np.sum(self._coefficients[space.size :] ** 2) + self.scale**2 * self._beyond_pool
         return attrs.evolve(
             fit,
             aliasing=self.scale**2 * aliased * variance,
-            unresolved=self.scale**2 * self._unplaced,
+            unresolved=fit.misfit - shown,
         )
 
     def adapted(self, max_terms: int) -> Fit:

@@ -28,9 +28,9 @@ def search(data: Data, guess: Guess, max_terms: int) -> Solution:
     part = data if rows == count else data[order[:rows]]
     solution = _settle(part, guess, max_terms)
     while rows < count:
-        rows = count if count < 6 * rows else 4 * rows
+        rows = count if count < 10 * rows else 4 * rows
         part = data if rows == count else data[order[:rows]]
-        for _ in range(1 if rows == count > 16 * _FIRST_ROWS else 2):
+        for _ in range(1 if rows > 10 * _FIRST_ROWS else 2):
             solution = solve(part, next_guess(solution, max_terms=max_terms, room=300))
     return solution
 
