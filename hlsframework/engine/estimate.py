@@ -141,5 +141,7 @@ def _residual_variances(
 def _part(context: DecoderContext, rows: Ints) -> DecoderContext:
     fields = attrs.asdict(context, recurse=False).items()
     arrays = {name: value for name, value in fields if isinstance(value, np.ndarray)}
-    kept: dict[str, Any] = {name: value[..., rows] for name, value in arrays.items() if name != "points"}
+    kept: dict[str, Any] = {
+        name: value[..., rows] for name, value in arrays.items() if name != "points"
+    }
     return attrs.evolve(context, points=context.points[rows], **kept)

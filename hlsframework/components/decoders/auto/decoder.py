@@ -105,7 +105,7 @@ def _unevenness(context: DecoderContext) -> float:
     variance = context.noise_std**2
     mean = np.average(variance, weights=context.weights)
     logs = np.log(np.maximum(variance / mean, 1e-6)) if mean else variance
-    return float(-np.average(logs, weights=context.weights))
+    return max(0.0, -float(np.average(logs, weights=context.weights)))
 
 
 def _with_prior(context: DecoderContext, terms: Terms, scale: float) -> tuple[Terms, Prior]:

@@ -21,7 +21,7 @@ def graded_prior(dimension: int) -> Prior:
     crowd = np.log(dimension)
     shared = [  # (centre, spread, start)
         (-1 - crowd, 3.0, -1 - crowd),  # level
-        (-0.8, 0.8, 0.0),  # total degree: geometric decay, at first none so that all terms show
+        (-0.8, 0.8, -0.25),  # total degree: geometric decay, at first slow so that all terms show
         (-0.5, 1.2, 0.0),  # its logarithm
         (-1.5, 1.5, -2.0),  # sum of log degrees: algebraic decay
         (-0.5 - crowd / 2, 2.0, -1 - crowd),  # order of interaction

@@ -87,7 +87,7 @@ class Result:
         typical = np.quantile(at_points, 0.5, weights=weights, method="inverted_cdf")
         gathered = max(shrinking.sum() - typical, 0)
         widened = WIDENINGS.index(self.widening) * self.solution.error
-        return float(0.5 * shrinking.sum() + 1.5 * gathered + 0.05 * widened)
+        return float(0.7 * shrinking.sum() + 1.5 * gathered + 0.05 * widened)
 
     @cached_property
     def _beyond_pool(self) -> float:

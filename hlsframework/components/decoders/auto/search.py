@@ -60,16 +60,20 @@ def widen(
     """Widen the prior for as long as leave-one-out error under the input law falls.
 
     The likelihood listens most to quiet points. Where the function is flat there and rough
-    elsewhere, as for prices and counts, it learns a prior that is too narrow for the rest.
-    Where the noise has no `unevenness` that cannot happen, and the fall must be clearer.
+    elsewhere, as for prices and counts, it learns a prior that is too narrow for the rest. That
+    takes noise with some `unevenness`. Without it the fall must be clearer, and what a term has
+    gained from its own estimate is not widened, as that would only amplify noise.
     """
-    standard_errors = np.interp(unevenness, [0, 0.4], [1.2, 0.2])
+    readiness = min(unevenness / 0.4, 1)
+    learnt = settled.shrinkage.variance
+    common = np.minimum(learnt, settled.prior.scales(settled.guess.terms.features))
+    increment = common + readiness * (learnt - common)
     best, factor = settled, WIDENINGS[0]
     for wider in WIDENINGS[1:]:
-        variance = worth_fitting(settled, wider * settled.shrinkage.variance, max_terms)
+        variance = worth_fitting(settled, learnt + (wider - 1) * increment, max_terms)
         trial = solve(data, attrs.evolve(settled.guess, variance=variance))
-        worse = (trial.held_out**2 - best.held_out**2) / data.spread
-        if worse.mean() > -standard_errors * worse.std() / np.sqrt(len(worse)):
+        fall = (best.held_out**2 - trial.held_out**2) / data.spread
+        if fall.mean() <= (1.2 - readiness) * fall.std() / np.sqrt(len(fall)):
             break
         best, factor = trial, wider
     return best, factor
