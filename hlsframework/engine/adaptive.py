@@ -15,7 +15,7 @@ from hlsframework.engine.setup import Setup
 
 MIN_BUDGET = 10
 MAX_POINTS = 5000
-_SHARES = (0.1, 0.35)  # of the budget, spent by the end of each round but the last
+_SHARES = (0.04, 0.15, 0.45)  # of the budget, spent by the end of each round but the last
 
 
 def adaptive_round(setup: Setup, ledger: Ledger, budget: int) -> Round | None:

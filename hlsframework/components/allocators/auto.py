@@ -10,7 +10,7 @@ from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import AllocatorContext, Fit, apportion
 from hlsframework.contracts.rounding import fill_to_level
 
-_STEPS = 7
+_STEPS = 12
 _STRIDE = 0.8  # of the multiplicative update: 1/2 is sure but slow, and 1 can oscillate
 
 
