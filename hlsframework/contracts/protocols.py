@@ -94,6 +94,7 @@ class Oracle(Protocol):
     ``timeout`` (None), the seconds allowed for one call; ``retries`` (0), how often a failed run
     is made again, with a new seed and at the budget's cost; ``seeded`` (True), whether the same
     seeds give the same values; ``noisy`` (True), whether other seeds give other values;
+    ``output_names`` (none), a name for each output;
     ``advice`` (""), a sentence for the error raised when no run works; ``sources`` (none), the
     functions and absolute ``Path`` objects, beyond its options, whose change a run store should
     notice; ``external`` (False), whether the simulator is a program or server. An external oracle

@@ -11,7 +11,7 @@ from hlsframework.components.decoders.auto.features import (
 )
 from hlsframework.components.decoders.auto.prior import Prior
 from hlsframework.components.decoders.auto.result import Result
-from hlsframework.components.decoders.auto.search import search, widen
+from hlsframework.components.decoders.auto.search import predicts_better, search, widen
 from hlsframework.components.decoders.auto.step import Data, first_guess
 from hlsframework.components.decoders.auto.terms import Terms
 from hlsframework.components.tails import tail_variance
@@ -50,14 +50,25 @@ class AutoDecoder:
         scale = _scale(context, means, noise)
         rounding = (np.finfo(float).eps * context.means) ** 2
         unseen = _unseen_misfit(context)
-        noise = noise + rounding + tail_variance(noise, context.weights) + unseen / context.weights
-        data = Data(context.points, means / scale, noise / scale**2, 1 / context.weights)
+        tails = tail_variance(noise, context.weights)
+        noise = noise + rounding + unseen / context.weights
         terms, prior = _with_prior(context, terms, scale)
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
         max_terms = self.max_terms + fixed * context.space.size
-        settled = search(data, first_guess(terms, prior, max_terms), max_terms)
-        widened = widen(data, settled, max_terms, unevenness=_unevenness(context))
-        result = Result(data, settled, *widened, centre, scale)
+
+        def attempt(distrust: float) -> Result:
+            variances = (noise + distrust * tails) / scale**2
+            data = Data(context.points, means / scale, variances, 1 / context.weights)
+            settled = search(data, first_guess(terms, prior, max_terms), max_terms)
+            widened = widen(data, settled, max_terms, unevenness=_unevenness(context))
+            return Result(data, settled, *widened, centre, scale)
+
+        result = attempt(1)
+        # Smooth far tails can hide a rough middle, as of a payoff, so try trusting them less.
+        if context.weights.min() < 1e-4 * context.weights.mean():
+            other = attempt(8)
+            if predicts_better(result.data, other.solution, result.solution, by=1):
+                result = other
         fit = result.within(context.space) if fixed else result.adapted(max_terms)
         return attrs.evolve(fit, misfit=fit.misfit + unseen)
 

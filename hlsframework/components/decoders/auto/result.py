@@ -76,22 +76,15 @@ class Result:
         """An allowance, spread evenly, for error that lies where the posterior does not expect it.
 
         The error from shrinking is known only through the prior, which fits a real function only
-        roughly. More is allowed where the runs half resolve many terms; where that error gathers
-        at few points, as in the tails of a normal input; and where the prior had to be widened.
-        Doubt about single terms, which is large for a sparse function, already serves the same
-        end. The factors were set so that intervals cover at their stated rate on varied problems.
+        roughly. More is allowed where the runs half resolve many terms, and where the prior had
+        to be widened. Doubt about single terms, which is large for a sparse function, already
+        serves the same end. The factors make intervals cover as stated on varied problems.
         """
-        fit, rows = self.settled, slice(None, None, 1 + len(self.data.means) // 1000)
-        variance = np.sum(fit.posterior.root**2, axis=0)
-        shrinking = variance - fit.sampling_variance
-        half_resolved = np.sum(shrinking * fit.sampling_variance / variance)
-        at_points = fit.guess.terms.values(self.data.points[rows], fit.active) ** 2 @ shrinking
-        weights = 1 / self.data.spread[rows]
-        typical = np.quantile(at_points, 0.5, weights=weights, method="inverted_cdf")
-        gathered = max(shrinking.sum() - typical, 0)
+        variance = np.sum(self.settled.posterior.root**2, axis=0)
+        sampling = self.settled.sampling_variance
+        half_resolved = np.sum((variance - sampling) * sampling / variance)
         widened = WIDENINGS.index(self.widening) * self.solution.error
-        wanted = 6 * half_resolved + 1.2 * gathered + 0.08 * widened
-        return max(0.0, float(wanted - 2.5 * self._doubt.sum()))
+        return max(0.0, float(7.5 * half_resolved + 0.12 * widened - 2.5 * self._doubt.sum()))
 
     @cached_property
     def _beyond_pool(self) -> float:

@@ -72,8 +72,13 @@ def widen(
     for wider in WIDENINGS[1:]:
         variance = worth_fitting(settled, learnt + (wider - 1) * increment, max_terms)
         trial = solve(data, attrs.evolve(settled.guess, variance=variance))
-        fall = (best.held_out**2 - trial.held_out**2) / data.spread
-        if fall.mean() <= (1.2 - readiness) * fall.std() / np.sqrt(len(fall)):
+        if not predicts_better(data, trial, best, by=1.2 - readiness):
             break
         best, factor = trial, wider
     return best, factor
+
+
+def predicts_better(data: Data, first: Solution, second: Solution, *, by: float) -> bool:
+    """Whether `first` has less leave-one-out error under the input law, `by` standard errors."""
+    fall = (second.held_out**2 - first.held_out**2) / data.spread
+    return bool(fall.mean() > by * fall.std() / np.sqrt(len(fall)))

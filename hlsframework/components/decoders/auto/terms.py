@@ -39,7 +39,7 @@ class Terms:
         """The space's own terms first, then a hyperbolic cross, so that lone terms get seen."""
         caps = space.max_indices
         cross = index_set("total", 1, caps)
-        for degree in (2, 3, 5, 7, 11, 15, 23, 31, 47, 63):
+        for degree in (2, 3, 5, 7, 11, 15, 23, 31, 47, 63, 127, 255):
             try:
                 larger = index_set("hyperbolic", degree, caps)
             except InputError:
