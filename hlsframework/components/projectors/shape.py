@@ -34,7 +34,7 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class Shape:
     """Keeps every output within bounds, and monotone, convex or concave in chosen inputs.
 
