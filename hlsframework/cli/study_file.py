@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hlsframework._errors import InputError
-from hlsframework.cli.study_inputs import check_keys, distribution, read_inputs
+from hlsframework.cli.study_inputs import check_keys, option_law, read_inputs
 from hlsframework.cli.tables import read_table
 from hlsframework.cli.text import read_text, source_name
 from hlsframework.contracts import registry
@@ -126,7 +126,7 @@ def _option(key: str, value: Any, folder: Path, names: tuple[str, ...], function
         inner = "" if key == "points" else key
         return [_option(inner, each, folder, names, function) for each in value]
     if isinstance(value, Mapping) and "distribution" in value:
-        return distribution(value, f"The option {key}")
+        return option_law(value, f"The option {key}")
     if isinstance(value, Mapping) and key in registry.KINDS:
         return _component(key, value, folder, names)
     if isinstance(value, str) and function:

@@ -38,7 +38,7 @@ def read_inputs(given: Any, folder: Path) -> Any:
     if forms == ["samples"]:
         return _sampled(folder / given["samples"], rest)
     if forms == ["distribution"]:
-        return _joint(given["distribution"], rest)
+        return _joint(given["distribution"], rest, "[inputs]")
     box = {name: _entry(name, entry) for name, entry in rest.items()}
     return Domain(box, as_function(given["predicate"], folder)) if forms else box
 
@@ -56,12 +56,12 @@ def _sampled(path: Path, options: dict[str, Any]) -> SampledInputs:
     return SampledInputs(other_columns(table, (), mend="List the inputs as names = [...]."))
 
 
-def _joint(name: str, options: dict[str, Any]) -> JointInputs:
+def _joint(name: str, options: dict[str, Any], owner: str) -> JointInputs:
     if name not in _JOINT:
         raise InputError(f"There is no joint distribution {name!r}. {suggest(name, _JOINT)}")
-    check_keys(options, ["names", *_JOINT[name]], f"[inputs] with {name}")
+    check_keys(options, ["names", *_JOINT[name]], f"{owner} with {name}")
     if missing := [key for key in _JOINT[name] if key not in options]:
-        raise InputError(f"[inputs] needs {missing[0]!r}, as in scipy.stats.{name}.")
+        raise InputError(f"{owner} needs {missing[0]!r}, as in scipy.stats.{name}.")
     try:
         law = getattr(scipy.stats, name)(**{key: options[key] for key in _JOINT[name]})
     except (TypeError, ValueError) as error:
@@ -78,7 +78,7 @@ def _names(options: dict[str, Any]) -> list[str] | None:
 
 def _entry(name: str, entry: Any) -> Any:
     if isinstance(entry, Mapping):
-        return distribution(entry, f"Input {name!r}")
+        return _distribution(entry, f"Input {name!r}")
     if isinstance(entry, str) and (near := get_close_matches(name.lower(), _FORMS, n=1)):
         raise InputError(f"[inputs] has an unknown key {name!r}. Did you mean {near[0]!r}?")
     if isinstance(entry, bool | str):
@@ -89,7 +89,14 @@ def _entry(name: str, entry: Any) -> Any:
     return entry
 
 
-def distribution(table: Mapping[str, Any], owner: str) -> Any:
+def option_law(table: Mapping[str, Any], owner: str) -> Any:
+    """The law, of one variable or several, that a component's option names."""
+    if (name := str(table["distribution"])) in _JOINT:
+        return _joint(name, {key: table[key] for key in table if key != "distribution"}, owner)
+    return _distribution(table, owner)
+
+
+def _distribution(table: Mapping[str, Any], owner: str) -> Any:
     """The scipy distribution that `table` names, with its parameters."""
     stats, options = scipy.stats, dict(table)
     if "values" in options and "distribution" not in options:

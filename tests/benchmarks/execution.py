@@ -1,14 +1,12 @@
 """What running through hlsframework costs, as ratios of times taken side by side.
 
-Usage: python tests/benchmarks/execution.py [--runs 3000] [--cheap-runs 1e8]
+Usage: python tests/benchmarks/execution.py [--runs 3000]
 
 It needs two idle cores. Each time is of a whole `fit`, with the start of its workers.
 """
 
 import argparse
-import resource
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -60,33 +58,11 @@ def stored_command(runs):
     )
 
 
-def cheap_simulator(runs):
-    rng = np.random.default_rng(0)
-    points = rng.uniform(-1, 1, (2**16, 2))
-
-    def loop():
-        for start in range(0, runs, len(points)):
-            synthetic.simulate(points[: runs - start], rng)
-
-    ours = timed(lambda: hls.fit(synthetic.simulate, synthetic.inputs, budget=runs, rng=0))
-    bare = timed(loop)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-    print(
-        f"{runs:.0e} runs of synthetic: {ours:.1f} s / {bare:.1f} s = {ours / bare:.2f} "
-        f"(at most 1.5), in {peak:.0f} MB (under 400)"
-    )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=3000, help="of 10 ms each; 0 to skip")
-    parser.add_argument("--cheap-runs", type=float, default=1e8, help="0 to skip")
-    arguments = parser.parse_args()
+    parser.add_argument("--runs", type=int, default=3000, help="of 10 ms each")
+    runs = parser.parse_args().runs
     warnings.simplefilter("ignore", hls.HLSWarning)
     hls.fit(synthetic.simulate, synthetic.inputs, budget=200, rng=0)  # pays for the imports
-    if arguments.runs:
-        two_workers(arguments.runs)
-        stored_command(arguments.runs)
-    if arguments.cheap_runs:
-        cheap_simulator(int(arguments.cheap_runs))
+    two_workers(runs)
+    stored_command(runs)

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hlsframework as hls
 from hlsframework.cli.study_file import read_study
+from hlsframework.contracts import resolve
 
 SIMULATOR = """
 def total(x, rng): return x.sum(axis=1) + 0.1 * rng.standard_normal(len(x))
@@ -81,6 +83,15 @@ def test_functions_and_tables_are_found_beside_the_study(study_of):
     model = hls.fit(**study)
     assert_array_equal(model.design.points, [[0, 0.5], [0.25, 1], [1, 0], [0.75, 0.5]])
     assert model([0.2, 0.3]) == pytest.approx(0.5)
+
+
+def test_a_latent_law_may_be_a_joint_one(study_of):
+    law = '{ distribution = "multivariate_normal", mean = [3, 0], cov = [[1, 0.9], [0.9, 1]] }'
+    oracle = f'[oracle]\nname = "field"\ng = "sim.py:field"\nlatent = {law}'
+    field = resolve("oracle", study_of(f"{TOP}{BOX}{oracle}")["oracle"])
+    z = field.draw_latent(2000, np.random.default_rng(0))
+    assert z[:, 0].mean() == pytest.approx(3, abs=0.1)
+    assert np.corrcoef(z.T)[0, 1] == pytest.approx(0.9, abs=0.03)
 
 
 def test_a_latent_law_is_found_beside_the_study(study_of):
