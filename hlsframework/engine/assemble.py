@@ -55,7 +55,7 @@ def assemble(
         weights=data.weights,
         counts=data.counts,
         means=data.moments.pooled().mean,
-        variances=np.column_stack([each.context.variances for each in estimates]),
+        variances=np.column_stack([each.noise.expected / data.counts for each in estimates]),
     )
     return Surrogate(
         inputs=setup.inputs, design=design, report=report, space=space, outputs=outputs

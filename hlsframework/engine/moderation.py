@@ -13,10 +13,12 @@ from hlsframework.surrogate.noise import NoiseModel
 class Noise:
     """The variance of one run of one output.
 
-    `variance`, (m,), uses all runs. ``crossed[f]``, (2, m), leaves out the point's runs in fold f.
+    `expected`, (m,), is the best estimate. The others are for weighting, and so allow for an event
+    not yet seen: `variance` uses all runs, and ``crossed[f]``, (2, m), leaves out those of fold f.
     """
 
     model: NoiseModel
+    expected: Floats
     variance: Floats
     crossed: Floats
 
@@ -24,7 +26,7 @@ class Noise:
     def known(cls, points: Floats, variance: Floats) -> "Noise":
         freedom, grain = np.full((2, len(points)), [[1e3], [1e-6 * variance.mean()]])
         spreads = Spreads(points, variance, freedom, grain)
-        return cls(fit_noise_model(spreads)[0], variance, np.tile(variance, (2, 1)))
+        return cls(fit_noise_model(spreads)[0], variance, variance, np.tile(variance, (2, 1)))
 
 
 def estimate_noise(
@@ -39,18 +41,19 @@ def estimate_noise(
     spreads = Spreads(points, squares / np.maximum(freedom, 1e-9), freedom, grain)
     model, pull = fit_noise_model(spreads)
     if model.scale == 0:
-        return Noise(model, np.zeros(len(points)), np.zeros((2, len(points))))
+        none = np.zeros(len(points))
+        return Noise(model, none, none, np.tile(none, (2, 1)))
     smooth = model.variance(points)
     ratios = (moments.variance[..., output] - smooth[:, None]) / (smooth + grain)[:, None]
     strength = _prior_freedom(ratios, moments.freedom)
 
     def moderated(own: Moments, others: Floats) -> Floats:
-        shrunk = (strength * others + own.squares[:, output]) / (strength + own.freedom)
-        return np.maximum(shrunk, grain / 4)
+        return (strength * others + own.squares[:, output]) / (strength + own.freedom)
 
     # A rare event raises the function about itself. Weighted by that, it would count too little.
     crossed = [moderated(moments[:, fold], smooth * np.exp(-pull)) for fold in (1, 0)]
-    return Noise(model, moderated(pooled, smooth), np.array(crossed))
+    expected, floor = moderated(pooled, smooth), grain / 4
+    return Noise(model, expected, np.maximum(expected, floor), np.maximum(crossed, floor))
 
 
 def _event_size(squares: Floats) -> float:

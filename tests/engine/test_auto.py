@@ -49,11 +49,11 @@ def test_error_bars_are_honest_over_points_and_seeds():
     assert 0.67 <= np.median(ratios) <= 1.5
 
 
+@pytest.mark.filterwarnings("ignore:.*identical replicates")
 @pytest.mark.parametrize(("budget", "limit"), [(20, 1e-4), (100, 1e-18)])
 def test_few_noiseless_runs_give_a_close_fit(budget, limit):
     case = problem(smooth, 0, SQUARE, budget)
-    model = fit(case, noise_std=0 if budget == 20 else None)
-    assert case.error(model) < limit
+    assert case.error(fit(case)) < limit
 
 
 def test_runs_go_where_the_noise_is_and_the_quiet_half_is_fitted_closely():

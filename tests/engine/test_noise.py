@@ -6,6 +6,8 @@ import pytest
 import hlsframework as hls
 from hlsframework.engine.moderation import estimate_noise
 from hlsframework.engine.moments import Moments
+from hlsframework.engine.threads import one_thread
+from hlsframework.problems import rare
 
 
 def noise_of(points, runs):
@@ -37,12 +39,14 @@ def test_rare_events_count_in_full_under_the_crossed_weights():
     weighted, plain = [], []
     for _ in range(30):
         runs = (rng.random((300, 2, 20)) < 0.004).astype(float)
-        weights = 1 / noise_of(rng.uniform(-1, 1, (300, 2)), runs).crossed.T
+        with one_thread():
+            weights = 1 / noise_of(rng.uniform(-1, 1, (300, 2)), runs).crossed.T
         weighted.append(np.average(runs.mean(axis=2), weights=weights))
         plain.append(runs.mean())
     assert np.mean(weighted) / np.mean(plain) == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:The basis does not fit")
 @pytest.mark.parametrize("method", ["auto", "hls-1", "hls-2"])
 def test_points_with_no_event_do_not_pull_a_probability_to_zero(method):
     def simulate(x, rng):
@@ -55,6 +59,11 @@ def test_points_with_no_event_do_not_pull_a_probability_to_zero(method):
     )
     means = [model.mean() for model in fits]
     assert np.mean(means) == pytest.approx(0.12, abs=3.5 * np.std(means) / np.sqrt(20))
+
+
+def test_the_floor_for_unseen_events_is_not_reported_as_noise():
+    check = hls.fit(rare.simulate, rare.inputs, budget=rare.budget, rng=0).validate()
+    assert check.noise_rmse == pytest.approx(check.rmse, rel=0.3)
 
 
 def test_skewed_noise_does_not_bias_the_fit():

@@ -68,7 +68,9 @@ RECIPES = {
     ("oracle", "batch"): [({"fn": noisy_sum}, {})],
     ("oracle", "run"): [({"fn": one_noisy_sum}, {})],
     ("oracle", "field"): [({"g": lambda x, z: x[:, 0] + z[:, 1]}, {})],
-    ("oracle", "command"): [({"command": ["sh", "-c", "echo $1 $2", "sh", "{x1}", "{seed}"]}, {})],
+    ("oracle", "command"): [
+        ({"command": ["sh", "-c", "echo $*", "sh", "{x1}", "{x2}", "{seed}"]}, {})
+    ],
     ("oracle", "dakota"): [({"command": ["sh", "-c", "echo $HLS_SEED > $2", "sh"]}, {})],
 }
 # Fewer examples than `hls check` tries, to keep the suite quick.
