@@ -28,8 +28,8 @@ def misfit_in_next_terms(context: DecoderContext, coefficients: Floats) -> float
         parts = values[:, size:] * (weights[rows] * residuals)[:, None]
         sums += parts.sum(axis=0)
         covariance += parts.T @ parts
-        ceiling += weights[rows] @ residuals**2
-    return min(_signal(sums, covariance), float(ceiling))
+        ceiling += float(weights[rows] @ residuals**2)
+    return min(_signal(sums, covariance), ceiling)
 
 
 def _signal(estimates: Floats, covariance: Floats) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import Any
 
 import attrs
 import numpy as np
@@ -54,7 +55,7 @@ def failure_region(
     return region
 
 
-def _likelihood(made: Ints, failed: Ints) -> Floats:
+def _likelihood(made: Any, failed: Any) -> Floats:
     rate = failed / made
     return scipy.special.xlogy(failed, rate) + scipy.special.xlogy(made - failed, 1 - rate)
 
