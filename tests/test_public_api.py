@@ -7,7 +7,6 @@ import importlib
 import inspect
 from pathlib import Path
 
-import attrs
 import click
 
 from hlsframework.cli import main, study_file
@@ -38,7 +37,7 @@ def parameters(name, function):
 def members(name, cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("hlsframework")]
     found = {key: value for base in reversed(own) for key, value in vars(base).items()}
-    fields = attrs.fields_dict(cls) if attrs.has(cls) else getattr(cls, "__annotations__", {})
+    fields = {key for base in own for key in inspect.get_annotations(base)}
     for key in {*found, *fields}:
         if key == "__call__" or not (key.startswith("_") or key.endswith("_request")):
             if inspect.isfunction(found.get(key)):

@@ -131,8 +131,9 @@ def test_memory_does_not_grow_with_the_budget():
 
 
 def test_erm_never_holds_its_design_matrix():
-    peak = peak_bytes(method="erm", budget=200_000, basis=hls.Polynomial(14), noise_std=1.0)
-    assert peak < 200_000 * 120 * 8 * 0.6
+    options = {"method": "erm", "basis": hls.Polynomial(14), "noise_std": 1.0}
+    small, large = (peak_bytes(budget=budget, **options) for budget in (60_000, 160_000))
+    assert large - small < 100_000 * 120 * 8 / 3  # a further run costs far less than a row
 
 
 @pytest.mark.parametrize(
