@@ -21,7 +21,11 @@ _NOTABLE_FAILURES = 0.01
 
 def doubts(setup: Setup, ledger: Ledger, *, seeded: bool) -> list[str]:
     """`seeded` is False if the simulator was seen to use none of the randomness it was given."""
-    found = [_about_failures(setup, ledger), _about_replicates(setup, ledger, seeded)]
+    found = [
+        _about_failures(setup, ledger),
+        _about_replicates(setup, ledger, seeded),
+        _about_constants(setup, ledger),
+    ]
     return [warning for warning in found if warning]
 
 
@@ -61,4 +65,20 @@ def _about_replicates(setup: Setup, ledger: Ledger, seeded: bool) -> str | None:
         f"All {len(repeated):,} points that were run more than once gave identical replicates. "
         "If the simulator is random, it ignores its seed, and this is a fit of one realisation, "
         "not of the mean. If it has no noise, say so with noise_std=0."
+    )
+
+
+def _about_constants(setup: Setup, ledger: Ledger) -> str | None:
+    if setup.noise_std == 0 or not getattr(setup.oracle, "noisy", True):
+        return None
+    moments = ledger.moments(ledger.tallies).pooled()
+    means, runs = moments.mean[moments.count > 0], int(moments.count.sum())
+    constant = np.flatnonzero((np.ptp(means, axis=0) == 0) & ~moments.squares.any(axis=0))
+    if not len(constant) or runs < 10:
+        return None
+    which = f" for output {constant[0] + 1}" if ledger.n_outputs > 1 else ""
+    return (
+        f"All {runs:,} runs gave {means[0, constant[0]]:g}{which}, so its error bars are about 0. "
+        f"An event as common as 1 in {runs // 3:,} runs could have been missed. If there may be "
+        "one, raise the budget."
     )

@@ -66,6 +66,14 @@ def test_the_floor_for_unseen_events_is_not_reported_as_noise():
     assert check.noise_rmse == pytest.approx(check.rmse, rel=0.3)
 
 
+def test_an_event_that_was_never_seen_draws_a_warning():
+    def simulate(x, rng):
+        return np.column_stack([rng.random(len(x)), rng.random(len(x)) < 1e-9])
+
+    with pytest.warns(hls.HLSWarning, match="All 300 runs gave 0 for output 2.* 1 in 100 runs"):
+        hls.fit(simulate, [(0, 1)], budget=300, rng=0)
+
+
 def test_skewed_noise_does_not_bias_the_fit():
     rng = np.random.default_rng(0)
     x, gaps = np.repeat(np.linspace(0, 1, 100), 8), []
