@@ -48,7 +48,8 @@ def kill_tree(pid: int) -> None:
             process = psutil.Process(root)
             family |= {process, *process.children(recursive=True)}
     # Oldest first, so that a script cannot start its next step when its present one dies.
-    for process in sorted(family, key=lambda each: each.create_time()):
+    # Start times are coarse, so a parent and its child often tie.
+    for process in sorted(family, key=lambda each: (each.create_time(), each.pid)):
         if process.pid != os.getpid():
             with suppress(psutil.Error):
                 process.kill()
