@@ -12,7 +12,8 @@ from hlsframework.engine.designs import distinct_rows
 from hlsframework.engine.estimate import Estimate, estimate
 from hlsframework.engine.moments import Observations
 from hlsframework.engine.setup import Setup
-from hlsframework.surrogate.model import Design, OutputModel, Surrogate
+from hlsframework.surrogate.model import Surrogate
+from hlsframework.surrogate.parts import Design, OutputModel
 from hlsframework.surrogate.report import Report
 
 

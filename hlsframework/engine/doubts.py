@@ -4,6 +4,7 @@ import numpy as np
 
 from hlsframework.engine.failure_region import failure_region
 from hlsframework.engine.ledger import Ledger, commonest_causes
+from hlsframework.engine.moments import Moments
 from hlsframework.engine.setup import Setup
 
 COPIED_GENERATOR = (
@@ -21,11 +22,10 @@ _NOTABLE_FAILURES = 0.01
 
 def doubts(setup: Setup, ledger: Ledger, *, seeded: bool) -> list[str]:
     """`seeded` is False if the simulator was seen to use none of the randomness it was given."""
-    found = [
-        _about_failures(setup, ledger),
-        _about_replicates(setup, ledger, seeded),
-        _about_constants(setup, ledger),
-    ]
+    found = [_about_failures(setup, ledger)]
+    if setup.noise_std != 0 and getattr(setup.oracle, "noisy", True):
+        moments = ledger.moments(ledger.tallies).pooled()
+        found += [_about_replicates(setup, moments, seeded), _about_constants(moments)]
     return [warning for warning in found if warning]
 
 
@@ -51,10 +51,7 @@ def _about_failures(setup: Setup, ledger: Ledger) -> str | None:
     )
 
 
-def _about_replicates(setup: Setup, ledger: Ledger, seeded: bool) -> str | None:
-    if setup.noise_std == 0 or not getattr(setup.oracle, "noisy", True):
-        return None
-    moments = ledger.moments(ledger.tallies).pooled()
+def _about_replicates(setup: Setup, moments: Moments, seeded: bool) -> str | None:
     if moments.squares.any():
         return None if seeded or not getattr(setup.oracle, "seeded", True) else UNUSED_SEED
     repeated = moments.mean[moments.count > 1]
@@ -68,15 +65,12 @@ def _about_replicates(setup: Setup, ledger: Ledger, seeded: bool) -> str | None:
     )
 
 
-def _about_constants(setup: Setup, ledger: Ledger) -> str | None:
-    if setup.noise_std == 0 or not getattr(setup.oracle, "noisy", True):
-        return None
-    moments = ledger.moments(ledger.tallies).pooled()
+def _about_constants(moments: Moments) -> str | None:
     means, runs = moments.mean[moments.count > 0], int(moments.count.sum())
     constant = np.flatnonzero((np.ptp(means, axis=0) == 0) & ~moments.squares.any(axis=0))
     if not len(constant) or runs < 10:
         return None
-    which = f" for output {constant[0] + 1}" if ledger.n_outputs > 1 else ""
+    which = f" for output {constant[0] + 1}" if means.shape[1] > 1 else ""
     return (
         f"All {runs:,} runs gave {means[0, constant[0]]:g}{which}, so its error bars are about 0. "
         f"An event as common as 1 in {runs // 3:,} runs could have been missed. If there may be "

@@ -21,8 +21,6 @@ from hlsframework.surrogate.validation import Validation, validate
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Design", "OutputModel", "Surrogate"]
-
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Surrogate:
