@@ -66,3 +66,16 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = np.asarray(array).view()
     view.flags.writeable = False
     return view
+
+
+def distinct_rows(points: Floats) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, in that order, and each row's place in that list."""
+    everyone = np.arange(len(points))
+    if any(len(np.unique(column)) == len(points) for column in points.T):
+        return everyone, everyone
+    order = np.lexsort(points.T)
+    starts = np.concatenate([[True], np.diff(points[order], axis=0).any(axis=1)])
+    leader = np.empty_like(everyone)
+    leader[order] = order[starts][np.cumsum(starts) - 1]
+    first, group = np.unique(leader, return_inverse=True)
+    return first, group

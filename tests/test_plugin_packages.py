@@ -48,7 +48,7 @@ def private_names(source):
 @pytest.mark.parametrize(
     "source",
     [
-        "from hlsframework.engine import calls",
+        "from hlsframework.contracts import checked",
         "from hlsframework.contracts import registry",
         "import hlsframework as hls; hls.engine",
         "model._space",

@@ -12,8 +12,8 @@ import click
 from hlsframework.cli import main, study_file
 from hlsframework.contracts import hooks, registry
 from hlsframework.engine.methods import METHODS
-from hlsframework.surrogate.parts import Design
-from hlsframework.surrogate.report import Failure
+from hlsframework.models.record import Design
+from hlsframework.models.report import Failure
 
 RECORD = Path(__file__).with_name("public_api.txt")
 MODULES = ("", ".contracts", ".problems", ".sklearn", ".testing")

@@ -8,13 +8,13 @@ import numpy as np
 
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.cli.destinations import FILE, check_output
-from hlsframework.cli.roles import law_points, other_columns
 from hlsframework.cli.study_file import read_study
-from hlsframework.cli.tables import Table, read_table
-from hlsframework.engine.columns import RowError, range_law
 from hlsframework.engine.fit_data import fit_data
 from hlsframework.inputs.law import as_inputs
 from hlsframework.surrogate import Surrogate
+from hlsframework.tables.columns import RowError, range_law
+from hlsframework.tables.roles import law_points, other_columns
+from hlsframework.tables.table import Table, read_table
 
 
 def _columns(*names: str, help: str) -> Any:

@@ -10,13 +10,13 @@ import numpy as np
 
 from hlsframework._arrays import Floats, row_blocks
 from hlsframework._errors import HLSWarning, InputError
+from hlsframework._text import counted
 from hlsframework.cli.destinations import FILE, check_output, opened
-from hlsframework.cli.roles import law_points
 from hlsframework.cli.study_file import read_study
-from hlsframework.cli.tables import Table, read_table, write_table
 from hlsframework.contracts import registry
-from hlsframework.engine.columns import counted
 from hlsframework.surrogate import Surrogate, load
+from hlsframework.tables.roles import law_points
+from hlsframework.tables.table import Table, read_table, write_table
 
 _RESULTS = ("prediction", "std", "low", "high")
 _LANGUAGES = {".py": "python", ".c": "c", ".h": "c"}

@@ -9,15 +9,15 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import HLSWarning, InputError
-from hlsframework.cli.labels import folded
-from hlsframework.cli.numerals import is_missing
-from hlsframework.cli.tables import Table
 from hlsframework.contracts import Batch
 from hlsframework.contracts.batch import run_seeds
-from hlsframework.engine.journal import replay
-from hlsframework.engine.ledger import NOT_FINITE
-from hlsframework.execution.store import RunStore
-from hlsframework.surrogate.report import output_names
+from hlsframework.engine.recorder import replay
+from hlsframework.models.report import output_names
+from hlsframework.runs.state import NOT_FINITE
+from hlsframework.store.database import RunStore
+from hlsframework.tables.labels import folded
+from hlsframework.tables.numerals import is_missing
+from hlsframework.tables.table import Table
 
 
 @attrs.frozen
@@ -84,15 +84,15 @@ def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) 
 
 def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
     """The header and rows of every finished run. A failed one has ``nan``, and a message."""
-    settings, ledger = store.settings(), replay(store)
-    law, width = settings["inputs"], max(1, ledger.n_outputs)
+    settings, state = store.settings(), replay(store)
+    law, width = settings["inputs"], max(1, state.n_outputs)
     names, integer = tuple(law["names"]), tuple(law["integer"])
     columns = Columns(names)
     beside = Columns([*columns.asked, columns.own("message")])
     outputs = map(beside.own, output_names(settings.get("output_names", ()), width))
 
     def rows() -> Iterator[list[Any]]:
-        for plan in (tally.plan for tally in ledger.tallies):
+        for plan in (tally.plan for tally in state.tallies):
             for ids, values, reasons in store.results(plan.start, plan.stop):
                 points, key = plan.points_of(ids), settings["key"]
                 asked = asked_rows(

@@ -9,18 +9,18 @@ from typing import Any
 import click
 
 from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework._text import counted
 from hlsframework.cli.destinations import FILE, check_output, opened
-from hlsframework.cli.labels import folded
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
-from hlsframework.cli.tables import Table, read_table, write_table
-from hlsframework.engine.columns import counted
 from hlsframework.engine.drive import drive
-from hlsframework.engine.journal import StoreJournal, replay
-from hlsframework.engine.ledger import commonest_causes
 from hlsframework.engine.loop import Loop
-from hlsframework.execution.store import RunStore
+from hlsframework.engine.recorder import StoreRecorder, replay
+from hlsframework.runs.state import commonest_causes
+from hlsframework.store.database import RunStore
 from hlsframework.surrogate import Surrogate
+from hlsframework.tables.labels import folded
+from hlsframework.tables.table import Table, read_table, write_table
 
 _STORE, _MODEL, _PAGE = "runs.sqlite", "model.hls", "report.html"
 _study_argument = click.argument("study", type=click.Path(dir_okay=False, path_type=Path))
@@ -60,7 +60,7 @@ def run(
     with (
         _notes_shown(),
         _cluster(scheduler) as executor,
-        Loop(StoreJournal.at(folder / _STORE), **arguments) as loop,
+        Loop(StoreRecorder.at(folder / _STORE), **arguments) as loop,
     ):
         model = drive(loop, n_jobs=n_jobs, executor=executor, progress=progress)
     _publish(model, folder)
@@ -107,9 +107,9 @@ def tell(study: Path, results: Sequence[str], folder: Path | None, targets: Sequ
     if not (folder / _STORE).is_file():
         raise InputError(f"{folder} has no {_STORE}. Give the folder that `hls ask` was given.")
     tables = [read_table(path, expected=["run"]) for path in results]
-    with _loop(study, folder) as (loop, journal):
+    with _loop(study, folder) as (loop, recorder):
         for table in tables:
-            click.echo(_tell(loop, journal, table, targets), err=True)
+            click.echo(_tell(loop, recorder, table, targets), err=True)
         going = loop.advance()
     if not going:
         _publish(loop.surrogate(), folder)
@@ -125,21 +125,21 @@ def status(store: Path) -> None:
     STORE is an output folder, its study file, or a store file.
     """
     with _read(store) as source:
-        settings, ledger = source.settings(), replay(source)
-    waiting = ledger.planned - ledger.told
+        settings, state = source.settings(), replay(source)
+    waiting = state.planned - state.told
     lines = {
         "Method": settings["method"],
         "Budget": f"{settings['budget']:,}",
-        "Finished": f"{ledger.told:,}",
-        "Failed": f"{ledger.failed:,}",
-        "Waiting": f"{waiting:,}" + (f" in round {len(ledger.tallies)}" if waiting else ""),
+        "Finished": f"{state.told:,}",
+        "Failed": f"{state.failed:,}",
+        "Waiting": f"{waiting:,}" + (f" in round {len(state.tallies)}" if waiting else ""),
     }
-    if waiting and (fitted := [tally.plan for tally in ledger.tallies if tally.plan.rmse]):
+    if waiting and (fitted := [tally.plan for tally in state.tallies if tally.plan.rmse]):
         errors = ", ".join(f"{rmse:.3g}" for rmse in fitted[-1].rmse)
         lines["Error"] = f"about {errors} after {fitted[-1].start:,} runs"
     for label, text in lines.items():
         click.echo(f"{label:<10}{text}")
-    for message, count in commonest_causes(ledger.messages.values())[:5]:
+    for message, count in commonest_causes(state.messages.values())[:5]:
         click.echo(f"  {count:,} x {message[:200]!r}")
 
 
@@ -158,29 +158,31 @@ def runs(store: Path, output: str | None) -> None:
 
 
 @contextmanager
-def _loop(study: Path, folder: Path) -> Iterator[tuple[Loop, StoreJournal]]:
+def _loop(study: Path, folder: Path) -> Iterator[tuple[Loop, StoreRecorder]]:
     """Waits its turn at the store, as many jobs may end and tell their results at once."""
     arguments = read_study(study)
     arguments.pop("n_jobs", None)
-    journal = StoreJournal.at(folder / _STORE, patience=60)
-    with Loop(journal, **arguments) as loop:
-        yield loop, journal
+    recorder = StoreRecorder.at(folder / _STORE, patience=60)
+    with Loop(recorder, **arguments) as loop:
+        yield loop, recorder
 
 
-def _tell(loop: Loop, journal: StoreJournal, table: Table, targets: Sequence[str]) -> str:
+def _tell(loop: Loop, recorder: StoreRecorder, table: Table, targets: Sequence[str]) -> str:
     """Outputs are matched by name with those told before. Returns what to say to the user."""
-    columns, before = Columns(loop.setup.inputs.names), loop.ledger.told
-    known = list(journal.output_names) if len(journal.output_names) == loop.ledger.n_outputs else []
+    columns, before = Columns(loop.setup.inputs.names), loop.state.told
+    known = (
+        list(recorder.output_names) if len(recorder.output_names) == loop.state.n_outputs else []
+    )
     outputs = known or list(targets) or columns.outputs_of(table)
     if not outputs:
         raise InputError(f"{table.source} has no column of results. Add one, such as y.")
     if targets and sorted(map(folded, targets)) != sorted(map(folded, outputs)):
         raise InputError(f"The outputs told so far are {outputs}. Leave --target out.")
     told = told_rows(table, columns, outputs, loop.setup.key)
-    if not loop.ledger.n_outputs:
-        journal.name_outputs(outputs)
+    if not loop.state.n_outputs:
+        recorder.name_outputs(outputs)
     loop.record(told.ids, told.values, told.messages)
-    new = loop.ledger.told - before
+    new = loop.state.told - before
     parts = [f"{counted(new, 'new result')} for {', '.join(outputs)}"]
     if repeated := len(told.ids) - new:
         parts.append(f"{repeated:,} known already")

@@ -10,11 +10,11 @@ from typing import Any
 
 from hlsframework._errors import InputError
 from hlsframework.cli.study_inputs import check_keys, option_law, read_inputs
-from hlsframework.cli.tables import read_table
-from hlsframework.cli.text import read_text, source_name
 from hlsframework.contracts import registry
 from hlsframework.inputs.law import as_inputs
 from hlsframework.oracles.functions import as_function
+from hlsframework.tables.table import read_table
+from hlsframework.tables.text import read_text, source_name
 
 _SETTINGS = ("budget", "seed", "method", "n_points", "pilot", "noise_std", "tolerance", "n_jobs")
 _KEYS = [*_SETTINGS, "inputs", *registry.KINDS]

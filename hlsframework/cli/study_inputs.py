@@ -8,10 +8,10 @@ from typing import Any
 import scipy
 
 from hlsframework._errors import InputError, suggest
-from hlsframework.cli.roles import other_columns
-from hlsframework.cli.tables import read_table
 from hlsframework.inputs import Domain, JointInputs, SampledInputs
 from hlsframework.oracles.functions import as_function
+from hlsframework.tables.roles import other_columns
+from hlsframework.tables.table import read_table
 
 _FORMS = ("samples", "distribution", "predicate")
 _JOINT = {

@@ -10,6 +10,7 @@ from hlsframework.contracts.contexts import (
 )
 from hlsframework.contracts.hooks import hookimpl
 from hlsframework.contracts.least_squares import weighted_least_squares
+from hlsframework.contracts.predictors import Predictor
 from hlsframework.contracts.protocols import Allocator, Basis, Decoder, Oracle, Projector, Sampler
 from hlsframework.contracts.registry import register, resolve
 from hlsframework.contracts.rounding import apportion
@@ -46,6 +47,7 @@ __all__ = [
     "Inputs",
     "Oracle",
     "Outcome",
+    "Predictor",
     "ProductSpace",
     "Projection",
     "Projector",

@@ -5,55 +5,55 @@ import numpy as np
 from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import BudgetError
 from hlsframework.contracts import ProductSpace, Space
-from hlsframework.engine.assemble import common_space
-from hlsframework.engine.designs import Pool, sampler_context
-from hlsframework.engine.estimate import Estimate, estimate
-from hlsframework.engine.ledger import Ledger
-from hlsframework.engine.noise import known_noise_std
-from hlsframework.engine.rounds import Round
+from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
+from hlsframework.fitting.assemble import common_space
+from hlsframework.fitting.estimate import Estimate, estimate
+from hlsframework.fitting.noise import known_noise_std
+from hlsframework.runs.rounds import Round
+from hlsframework.runs.state import StudyState
 
 MIN_BUDGET = 10
 MAX_POINTS = 5000
 _SHARES = (0.04, 0.15, 0.45)  # of the budget, spent by the end of each round but the last
 
 
-def adaptive_round(setup: Setup, ledger: Ledger, budget: int) -> Round | None:
+def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None:
     """The next round, of at most `budget` runs, or None if the tolerance is met."""
-    pool = Pool.of(setup, ledger)
-    if not pool.spent.any():
-        return _first_round(setup, ledger, pool, budget)
-    data = ledger.observations()
-    estimates = estimate(setup, data.measured())
+    design = PointSet.of(setup, state)
+    if not design.spent.any():
+        return _first_round(setup, state, design, budget)
+    data = state.observations()
+    estimates = estimate(setup.recipe, data.measured())
     worst = max(estimates, key=lambda each: each.rmse)
     if setup.tolerance is not None and worst.rmse <= setup.tolerance:
         return None
-    runs = _round_size(setup, ledger.planned, budget, worst)
+    runs = _round_size(setup, state.planned, budget, worst)
     fits = tuple(each.fit for each in estimates)
     space = common_space(setup.space, list(fits))[0]
-    wanted = _points_wanted(setup, ledger.planned + runs) - pool.draws
+    wanted = _points_wanted(setup, state.planned + runs) - design.draws
     wanted = min(wanted, round(runs * _share_for_new_points(estimates)))
-    before = len(pool)
+    before = len(design)
     if wanted > 0 and setup.n_points is None:
         resolved = _resolved_space(setup, estimates)
-        pool = pool.grown(setup, sampler_context(setup, ledger, resolved, wanted, runs))
-    noise_std = known_noise_std(setup, pool.points)
+        design = design.grown(setup, sampler_context(setup, state, resolved, wanted, runs))
+    noise_std = known_noise_std(setup.recipe, design.points)
     if noise_std is None:
-        noise_std = np.column_stack([_noise_std(e, pool.points, data.counts) for e in estimates])
-    counts = pool.allocate(
+        noise_std = np.column_stack([_noise_std(e, design.points, data.counts) for e in estimates])
+    counts = design.allocate(
         setup,
         runs,
-        minimum=(np.arange(len(pool)) >= before).astype(np.int64),
-        noise_std=np.broadcast_to(noise_std, (len(pool), len(fits))),
+        minimum=(np.arange(len(design)) >= before).astype(np.int64),
+        noise_std=np.broadcast_to(noise_std, (len(design), len(fits))),
         space=space,
         fits=fits,
     )
-    return pool.round(ledger.planned, counts, rmse=tuple(each.rmse for each in estimates))
+    return design.round(state.planned, counts, rmse=tuple(each.rmse for each in estimates))
 
 
-def _first_round(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Round:
+def _first_round(setup: Setup, state: StudyState, design: PointSet, budget: int) -> Round:
     """Equal runs at points of the starting space, with some replicates to show the noise."""
-    unshrunk = 0 if getattr(setup.decoder, "shrinks", False) else setup.space.size
+    unshrunk = 0 if getattr(setup.recipe.decoder, "shrinks", False) else setup.space.size
     needed = max(MIN_BUDGET, (setup.n_points or unshrunk) * (setup.pilot or 1))
     if setup.budget < needed:
         raise BudgetError(
@@ -66,10 +66,10 @@ def _first_round(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Round
     runs = int(np.clip(runs, 1, budget))
     wanted = min(_points_wanted(setup, runs), runs // setup.pilot if setup.pilot else 0.8 * runs)
     wanted = min(setup.n_points or max(int(wanted), 2 * unshrunk, 1), budget)
-    pool = pool.grown(setup, sampler_context(setup, ledger, setup.space, wanted, budget))
-    runs = len(pool) * setup.pilot if setup.pilot else max(runs, round(1.2 * len(pool)))
-    counts = np.diff(np.linspace(0, min(runs, budget), len(pool) + 1).round()).astype(np.int64)
-    return pool.round(ledger.planned, counts)
+    design = design.grown(setup, sampler_context(setup, state, setup.space, wanted, budget))
+    runs = len(design) * setup.pilot if setup.pilot else max(runs, round(1.2 * len(design)))
+    counts = np.diff(np.linspace(0, min(runs, budget), len(design) + 1).round()).astype(np.int64)
+    return design.round(state.planned, counts)
 
 
 def _round_size(setup: Setup, spent: int, budget: int, worst: Estimate) -> int:
@@ -112,7 +112,7 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
 
 
 def _noise_std(result: Estimate, points: Floats, counts: Ints) -> Floats:
-    """At every point of the pool, of which the first ``len(counts)`` were there for the fit."""
+    """At every point of the design, of which the first ``len(counts)`` were there for the fit."""
     variance = result.noise.model.variance(points)
     variance[np.flatnonzero(counts)] = result.noise.variance
     return np.sqrt(variance)

@@ -7,7 +7,7 @@ import numpy as np
 from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import SimulatorError
 from hlsframework.contracts import Outcome
-from hlsframework.engine.ledger import NOT_FINITE, Ledger, commonest_causes
+from hlsframework.runs.state import NOT_FINITE, StudyState, commonest_causes
 
 _NEARLY_ALL = 0.95
 _FEWEST_CALLS = 20
@@ -21,8 +21,8 @@ class Watch:
     are no evidence. Nor are runs of an earlier attempt at the study: the cause may be mended.
     """
 
-    def __init__(self, ledger: Ledger, advice: str) -> None:
-        self._ledger, self._advice = ledger, advice
+    def __init__(self, state: StudyState, advice: str) -> None:
+        self._state, self._advice = state, advice
         self._calls = self._runs = self._failed = self._streak = 0
         self._points: set[int] = set()
         self._causes: deque[str] = deque(maxlen=_LONGEST_STREAK)
@@ -42,27 +42,27 @@ class Watch:
         if self._streak >= _LONGEST_STREAK:
             raise self.error(f"the last {self._streak} calls of the simulator all failed")
         if self._calls < _FEWEST_CALLS:
-            self._points.update(np.unique(self._ledger.tallies[-1].plan.places(ids)).tolist())
+            self._points.update(np.unique(self._state.tallies[-1].plan.places(ids)).tolist())
         seen_enough = self._calls >= _FEWEST_CALLS or (self._calls >= 5 and len(self._points) >= 40)
         if seen_enough and self._failed > _NEARLY_ALL * self._runs:
             raise self.error(f"{self._failed:,} of {self._runs:,} runs failed")
 
     def error(self, what: str) -> SimulatorError:
-        causes = commonest_causes(self._causes or self._ledger.messages.values())
-        advice = self._advice if self._ledger.failed == self._ledger.told else ""
+        causes = commonest_causes(self._causes or self._state.messages.values())
+        advice = self._advice if self._state.failed == self._state.told else ""
         return SimulatorError(
             f"The study was stopped, as {what}. The usual cause: "
             f"{causes[0][0].rstrip('.')}. {advice}".strip()
         )
 
     def _expected(self, ids: Ints) -> bool:
-        *earlier, current = self._ledger.tallies
+        *earlier, current = self._state.tallies
         plan = current.plan
         if plan.start not in self._hopeless:
             tried = np.zeros(len(plan.points), dtype=bool)
             for tally in earlier:
                 tried[: len(tally.plan.points)] |= tally.plan.sizes.any(axis=1)
-            self._hopeless = {plan.start: tried & ~self._ledger.moments(earlier).count.any(axis=1)}
-        anything_worked = self._ledger.told > self._ledger.failed
+            self._hopeless = {plan.start: tried & ~self._state.moments(earlier).count.any(axis=1)}
+        anything_worked = self._state.told > self._state.failed
         hopeless = plan.attempt > 0 or self._hopeless[plan.start][plan.places(ids)].all()
         return bool(anything_worked and hopeless)

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 
 from hlsframework._arrays import Ints
-from hlsframework.engine.ledger import MAX_OUTPUTS
-from hlsframework.engine.rounds import BLOCK, Round, Tally
+from hlsframework.runs.rounds import BLOCK, Round, Tally
+from hlsframework.runs.state import MAX_OUTPUTS
 
 _WINDOW = 64 * BLOCK  # the most runs whose results may wait in blocks that are partly filled
 

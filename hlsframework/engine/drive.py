@@ -12,11 +12,12 @@ from hlsframework.contracts import Oracle, Outcome
 from hlsframework.contracts.batch import failure
 from hlsframework.engine.breakdown import Watch
 from hlsframework.engine.dispatch import waiting_batches
-from hlsframework.engine.doubts import COPIED_GENERATOR
 from hlsframework.engine.loop import Loop
-from hlsframework.execution.calls import advice, is_external
+from hlsframework.engine.run_warnings import COPIED_GENERATOR
 from hlsframework.execution.progress import progress_bar
-from hlsframework.execution.runner import Runner, make_runner
+from hlsframework.execution.results import advice, is_external
+from hlsframework.execution.runner import Runner
+from hlsframework.execution.selection import make_runner
 from hlsframework.execution.signals import Terminated, orderly_termination
 from hlsframework.surrogate.model import Surrogate
 
@@ -29,13 +30,13 @@ def drive(loop: Loop, *, n_jobs: Any, executor: Any, progress: bool | None) -> S
                 raise InputError("There is no simulator to run. Give a function or an oracle.")
             runner = make_runner(oracle, n_jobs=n_jobs, executor=executor)
             warnings = [COPIED_GENERATOR] if runner.copies_generator and loop.advance() else []
-            bar = progress_bar(progress, done=loop.ledger.told, total=loop.setup.budget)
+            bar = progress_bar(progress, done=loop.state.told, total=loop.setup.budget)
             with closing(runner), bar as show:
                 seeded = _make_runs(loop, oracle, runner, show)
             return loop.surrogate(warnings=warnings, seeded=seeded)
         except BaseException as error:
             interrupted = not isinstance(error, Exception)
-            if note := loop.journal.after_stop(loop.ledger, interrupted=interrupted):
+            if note := loop.recorder.after_stop(loop.state, interrupted=interrupted):
                 error.add_note(note)
                 if isinstance(error, Terminated):  # Python prints nothing for an exit
                     print(note, file=sys.stderr)
@@ -44,20 +45,20 @@ def drive(loop: Loop, *, n_jobs: Any, executor: Any, progress: bool | None) -> S
 
 def _make_runs(loop: Loop, oracle: Oracle, runner: Runner, show: Callable[..., None]) -> bool:
     """Returns False if runs succeeded, and none of them used its seed or rng."""
-    ledger, size = loop.ledger, getattr(oracle, "batch_size", None)
-    watch, seeded = Watch(ledger, advice(oracle)), set()
+    state, size = loop.state, getattr(oracle, "batch_size", None)
+    watch, seeded = Watch(state, advice(oracle)), set()
     while loop.advance():
-        for result in runner.run(map(loop.batch, waiting_batches(ledger.tallies[-1], size))):
-            before, outcome = ledger.failed, result.outcome
+        for result in runner.run(map(loop.batch, waiting_batches(state.tallies[-1], size))):
+            before, outcome = state.failed, result.outcome
             if is_external(oracle):
-                outcome = _of_width(outcome, ledger.n_outputs)
+                outcome = _of_width(outcome, state.n_outputs)
             loop.record(result.ids, outcome.values, outcome.messages)
-            if (failed := ledger.failed - before) < len(result.ids):
+            if (failed := state.failed - before) < len(result.ids):
                 seeded.add(result.seeded)
-            show(len(result.ids), ledger.failed)
+            show(len(result.ids), state.failed)
             watch.observe(result.ids, outcome, failed)
-        if ledger.failed == ledger.told >= loop.setup.budget:
-            raise watch.error(f"all {ledger.told:,} runs failed")
+        if state.failed == state.told >= loop.setup.budget:
+            raise watch.error(f"all {state.told:,} runs failed")
     return seeded != {False}
 
 

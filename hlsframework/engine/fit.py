@@ -4,10 +4,10 @@ import os
 from typing import Any
 
 from hlsframework.engine.drive import drive
-from hlsframework.engine.journal import ScratchJournal, StoreJournal
 from hlsframework.engine.loop import Loop
+from hlsframework.engine.recorder import ScratchRecorder, StoreRecorder
+from hlsframework.models.report import warn_caller
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.surrogate.report import warn_caller
 
 
 def fit(
@@ -21,6 +21,8 @@ def fit(
     allocator: Any = None,
     decoder: Any = None,
     projector: Any = None,
+    families: Any = None,
+    noise: Any = None,
     n_points: int | None = None,
     pilot: int | None = None,
     noise_std: Any = None,
@@ -51,6 +53,11 @@ def fit(
     basis, sampler, allocator, decoder, projector : optional
         Components in place of the method's, each a registered name, an instance, or a mapping
         such as ``{"name": "polynomial", "degree": 6}``.
+    families : list, optional
+        The model families that "auto" blends, each given as a component is. By default they are
+        all the built-in ones, unless a basis, decoder or projector pins the linear family.
+    noise : optional
+        The noise model, given as a component is.
     n_points : int, optional
         The points to draw, if the method is not to choose.
     pilot : int, optional
@@ -103,7 +110,7 @@ def fit(
     (1,)
     """
     with Loop(
-        ScratchJournal() if store is None else StoreJournal.at(store),
+        ScratchRecorder() if store is None else StoreRecorder.at(store),
         inputs,
         budget=budget,
         method=method,
@@ -112,6 +119,8 @@ def fit(
         allocator=allocator,
         decoder=decoder,
         projector=projector,
+        families=families,
+        noise=noise,
         n_points=n_points,
         pilot=pilot,
         noise_std=noise_std,

@@ -2,20 +2,21 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats
 from hlsframework._errors import InputError
-from hlsframework.engine import columns
-from hlsframework.engine.assemble import assemble
-from hlsframework.engine.columns import as_matrix, counted
-from hlsframework.engine.moments import Moments
-from hlsframework.engine.rows import Rows, observe
-from hlsframework.engine.setup import MAX_BUDGET, make_setup
-from hlsframework.engine.threads import one_thread
+from hlsframework._text import counted
+from hlsframework._threads import one_thread
+from hlsframework.engine.setup import MAX_BUDGET
+from hlsframework.fitting.assemble import assemble
+from hlsframework.fitting.recipe import make_recipe
+from hlsframework.models.report import output_names, warn_caller
+from hlsframework.runs.moments import Moments
+from hlsframework.runs.rows import Rows, observe
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.surrogate.report import output_names, warn_caller
+from hlsframework.tables import columns
+from hlsframework.tables.columns import as_matrix
 
 _FEW_RUNS = 30
 
@@ -31,6 +32,8 @@ def fit_data(
     basis: Any = None,
     decoder: Any = None,
     projector: Any = None,
+    families: Any = None,
+    noise: Any = None,
 ) -> Surrogate:
     """Fit a surrogate of E[y | x] to existing runs, with or without replicates.
 
@@ -51,7 +54,7 @@ def fit_data(
     noise_std : float, function of the points, or array shaped like `y`, optional
         The known standard deviation of one run. Without `counts`, that is the standard error of
         each row of `y`.
-    basis, decoder, projector : optional
+    basis, decoder, projector, families, noise : optional
         As for `fit`, with the defaults of the method ``"auto"``.
     """
     points, names, law = columns.points_and_law(x, inputs)
@@ -84,18 +87,18 @@ def fit_data(
         )
     law = law or columns.range_law(names, data.points)
     with one_thread():
-        setup = make_setup(
+        recipe = make_recipe(
             law,
             budget=_sizing_budget(good, len(data.points), independent=law.independent),
-            key=0,
             basis=basis,
             decoder=decoder,
             projector=projector,
+            families=families,
+            noise=noise,
+            noise_std=None if known is None else lambda _: known,
         )
-        if known is not None:
-            setup = attrs.evolve(setup, noise_std=lambda _: known)
         model = assemble(
-            setup,
+            recipe,
             data,
             runs=runs,
             failed=runs - good,
@@ -104,7 +107,7 @@ def fit_data(
             output_names=output_names(_column_names(y), data.n_outputs),
         )
     warn_caller(model.report)
-    return model
+    return Surrogate(model)
 
 
 def _complete(table: Floats) -> Bools:

@@ -7,32 +7,32 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import InputError, SimulatorError
+from hlsframework._threads import one_thread
 from hlsframework.contracts import Batch
-from hlsframework.engine.assemble import assemble
-from hlsframework.engine.doubts import doubts
-from hlsframework.engine.journal import Journal
 from hlsframework.engine.planning import next_round
-from hlsframework.engine.rounds import BLOCK
+from hlsframework.engine.recorder import Recorder
+from hlsframework.engine.run_warnings import run_warnings
 from hlsframework.engine.setup import make_setup
-from hlsframework.engine.threads import one_thread
+from hlsframework.fitting.assemble import assemble
+from hlsframework.models.report import Failure, output_names
+from hlsframework.runs.rounds import BLOCK
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.surrogate.report import Failure, output_names
 
 
 class Loop:
-    """The `setup` of a study, the `ledger` of its runs, and the `journal` that keeps them.
+    """The `setup` of a study, the `state` of its runs, and the `recorder` that keeps them.
 
     `Study` and ``hls tell`` turn it with results that they are given, and `drive` with a runner.
-    It takes charge of the journal, and closes it. `options` are those of `make_setup`.
+    It takes charge of the recorder, and closes it. `options` are those of `make_setup`.
     """
 
-    def __init__(self, journal: Journal, inputs: Any, *, rng: Any = None, **options: Any) -> None:
-        self.journal = journal
+    def __init__(self, recorder: Recorder, inputs: Any, *, rng: Any = None, **options: Any) -> None:
+        self.recorder = recorder
         self._over = self._closed = False
         try:
             with one_thread():
-                self.setup = make_setup(inputs, key=journal.key(rng), **options)
-            self.ledger = journal.resume(self.setup)
+                self.setup = make_setup(inputs, key=recorder.key(rng), **options)
+            self.state = recorder.resume(self.setup)
             self.advance()
         except BaseException:
             self.close()
@@ -40,20 +40,20 @@ class Loop:
 
     def advance(self) -> bool:
         """Plan the next round if no run is waiting. False once the study is over."""
-        if not (self._over or self.ledger.waiting):
+        if not (self._over or self.state.waiting):
             self._check_open()
             with one_thread():
-                plan = next_round(self.setup, self.ledger)
+                plan = next_round(self.setup, self.state)
             if plan is None:
                 self._over = True
             else:
-                self.journal.add_round(plan)
-                self.ledger.begin(plan)
+                self.recorder.add_round(plan)
+                self.state.begin(plan)
         return not self._over
 
     def waiting(self, max_runs: int) -> Batch:
         """The first runs of the present round that have no result."""
-        tally, parts, room = self.ledger.tallies[-1], [], max_runs
+        tally, parts, room = self.state.tallies[-1], [], max_runs
         for start in range(tally.plan.start, tally.plan.stop, BLOCK):
             parts.append(tally.waiting(start, min(start + BLOCK, tally.plan.stop))[:room])
             if not (room := room - len(parts[-1])):
@@ -65,7 +65,7 @@ class Loop:
         inputs = self.setup.inputs
         return Batch(
             ids=ids,
-            points=self.ledger.points_of(ids),
+            points=self.state.points_of(ids),
             names=inputs.names,
             integer=tuple(marginal.integer for marginal in inputs.marginals),
             key=self.setup.key,
@@ -81,42 +81,43 @@ class Loop:
         if (ids[1:] <= ids[:-1]).any():
             ids, first = np.unique(ids, return_index=True)
             values = values[first]
-        new = self.ledger.record(ids, values, reasons)
+        new = self.state.record(ids, values, reasons)
         if not new.all():
             ids, values = ids[new], values[new]
         try:
             if len(ids):
-                self.journal.add_results(ids, values, _of_failures(ids, values, reasons))
+                self.recorder.add_results(ids, values, _of_failures(ids, values, reasons))
         except BaseException:
             self._closed = True  # the store now lacks these runs, and must get no later ones
             raise
 
     def surrogate(self, *, warnings: Sequence[str] = (), seeded: bool = True) -> Surrogate:
-        """The fit so far. `warnings` and `seeded`, as for `doubts`, are what a runner saw."""
-        ledger = self.ledger
-        data = ledger.observations()
+        """The fit so far. `warnings` and `seeded`, as for `run_warnings`, are what a runner saw."""
+        state = self.state
+        data = state.observations()
         if not data.counts.any():
-            cause = next(iter(ledger.messages.values()), "nothing, or only the pilot, was told")
+            cause = next(iter(state.messages.values()), "nothing, or only the pilot, was told")
             raise SimulatorError(f"There is no successful run to fit: {cause}.")
-        spent = ledger.told >= self.setup.budget
-        found = doubts(self.setup, ledger, seeded=seeded)
+        spent = state.told >= self.setup.budget
+        found = run_warnings(self.setup, state, seeded=seeded)
         with one_thread():
-            return assemble(
-                self.setup,
+            model = assemble(
+                self.setup.recipe,
                 data,
-                runs=ledger.told,
-                warnings=(*self.journal.warnings, *warnings, *found),
-                output_names=output_names(self.journal.output_names, ledger.n_outputs),
-                failed=ledger.failed,
-                failures=tuple(self._failure(*item) for item in sorted(ledger.messages.items())),
+                runs=state.told,
+                warnings=(*self.recorder.warnings, *warnings, *found),
+                output_names=output_names(self.recorder.output_names, state.n_outputs),
+                failed=state.failed,
+                failures=tuple(self._failure(*item) for item in sorted(state.messages.items())),
                 stop_reason="budget" if spent else "tolerance" if self._over else "incomplete",
-                history=tuple((t.plan.start, t.plan.rmse) for t in ledger.tallies if t.plan.rmse),
+                history=tuple((t.plan.start, t.plan.rmse) for t in state.tallies if t.plan.rmse),
             )
+        return Surrogate(model)
 
     def close(self) -> None:
         """Let go of the store. The loop then takes no results, but can still be fitted."""
         self._closed = True
-        self.journal.close()
+        self.recorder.close()
 
     def __enter__(self) -> Self:
         return self

@@ -6,39 +6,39 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import BudgetError, InputError
 from hlsframework.contracts import FieldSpace
-from hlsframework.engine.designs import Pool, sampler_context
-from hlsframework.engine.ledger import Ledger
-from hlsframework.engine.noise import given_noise_std, sample_noise_std
-from hlsframework.engine.rounds import Round
+from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
+from hlsframework.fitting.noise import given_noise_std, sample_noise_std
+from hlsframework.runs.rounds import Round
+from hlsframework.runs.state import StudyState
 
 
-def published_round(setup: Setup, ledger: Ledger, budget: int) -> Round:
+def published_round(setup: Setup, state: StudyState, budget: int) -> Round:
     """The next round, of at most `budget` runs."""
-    pool = Pool.of(setup, ledger)
-    if not ledger.tallies:
-        pool = _first_points(setup, ledger, pool, budget)
-        if pilot := _pilot_runs(setup, budget, len(pool)):
-            _rehearse_allocation(setup, pool)
-            return pool.round(0, np.full(len(pool), pilot), pilot=True)
+    design = PointSet.of(setup, state)
+    if not state.tallies:
+        design = _first_points(setup, state, design, budget)
+        if pilot := _pilot_runs(setup, budget, len(design)):
+            _rehearse_allocation(setup, design)
+            return design.round(0, np.full(len(design), pilot), pilot=True)
     elif _runs_each_draw_once(setup):
-        pool = pool.grown(setup, sampler_context(setup, ledger, setup.space, budget, budget))
-    unmeasured = (pool.spent.sum(axis=1) == 0).astype(np.int64)
-    counts = pool.allocate(
+        design = design.grown(setup, sampler_context(setup, state, setup.space, budget, budget))
+    unmeasured = (design.spent.sum(axis=1) == 0).astype(np.int64)
+    counts = design.allocate(
         setup,
         budget,
         minimum=unmeasured * (np.cumsum(unmeasured) <= budget),
-        noise_std=_noise_std(setup, ledger, pool),
+        noise_std=_noise_std(setup, state, design),
         space=setup.space,
     )
-    return pool.round(ledger.planned, counts)
+    return design.round(state.planned, counts)
 
 
-def _rehearse_allocation(setup: Setup, pool: Pool) -> None:
+def _rehearse_allocation(setup: Setup, design: PointSet) -> None:
     """Let the allocator refuse these points before the pilot is paid for. Nothing is spare."""
-    once = np.ones(len(pool), dtype=np.int64)
-    noise_std = np.ones((len(pool), 1))
-    pool.allocate(setup, len(pool), minimum=once, noise_std=noise_std, space=setup.space)
+    once = np.ones(len(design), dtype=np.int64)
+    noise_std = np.ones((len(design), 1))
+    design.allocate(setup, len(design), minimum=once, noise_std=noise_std, space=setup.space)
 
 
 def _runs_each_draw_once(setup: Setup) -> bool:
@@ -46,13 +46,13 @@ def _runs_each_draw_once(setup: Setup) -> bool:
 
 
 def _needs_pilot(setup: Setup) -> bool:
-    wanted = any(getattr(c, "needs_noise", True) for c in (setup.allocator, setup.decoder))
-    return wanted and setup.noise_std is None and not isinstance(setup.space, FieldSpace)
+    wanted = any(getattr(c, "needs_noise", True) for c in (setup.allocator, setup.recipe.decoder))
+    return wanted and setup.recipe.noise_std is None and not isinstance(setup.space, FieldSpace)
 
 
 def _pilot_runs(setup: Setup, budget: int, n_points: int) -> int:
     """Runs per point: by default about a tenth of the budget, and 5 to 50 if that leaves half."""
-    if setup.pilot is not None and setup.noise_std is None:
+    if setup.pilot is not None and setup.recipe.noise_std is None:
         return setup.pilot
     if not _needs_pilot(setup):
         return 0
@@ -60,9 +60,9 @@ def _pilot_runs(setup: Setup, budget: int, n_points: int) -> int:
     return max(2, min(int(np.clip(each // 10, 5, 50)), each // 2))
 
 
-def _first_points(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Pool:
+def _first_points(setup: Setup, state: StudyState, design: PointSet, budget: int) -> PointSet:
     size = setup.space.size
-    fewest = 1 if getattr(setup.decoder, "shrinks", False) else size
+    fewest = 1 if getattr(setup.recipe.decoder, "shrinks", False) else size
     each = 1 + _pilot_runs(setup, 0, 1)
     most, needed = budget // each, setup.n_points or fewest
     if most < needed:
@@ -73,26 +73,26 @@ def _first_points(setup: Setup, ledger: Ledger, pool: Pool, budget: int) -> Pool
             "or use a smaller basis or fewer points."
         )
     wanted = setup.n_points or (most if _runs_each_draw_once(setup) else min(most, 3 * size + 10))
-    context = sampler_context(setup, ledger, setup.space, wanted, most)
-    pool = pool.grown(setup, context)
+    context = sampler_context(setup, state, setup.space, wanted, most)
+    design = design.grown(setup, context)
     for _ in range(8):  # draws of discrete inputs repeat, and may leave too few distinct points
-        if len(pool) < fewest <= pool.draws and setup.n_points is None:
-            room = most - len(pool)
+        if len(design) < fewest <= design.draws and setup.n_points is None:
+            room = most - len(design)
             more = attrs.evolve(context, n_points=min(wanted, room), max_points=room)
-            pool = pool.grown(setup, more)
-    if len(pool) < fewest:
+            design = design.grown(setup, more)
+    if len(design) < fewest:
         raise InputError(
-            f"The fit would be underdetermined: {len(pool)} distinct points cannot fix {size} "
+            f"The fit would be underdetermined: {len(design)} distinct points cannot fix {size} "
             "coefficients. Use more points, a smaller basis or the 'auto' decoder."
         )
-    return pool
+    return design
 
 
-def _noise_std(setup: Setup, ledger: Ledger, pool: Pool) -> Floats:
-    pilots = [tally for tally in ledger.tallies if tally.plan.pilot]
-    if pilots and len(pool) == len(ledger.tallies[-1].plan.points):
-        return sample_noise_std(ledger.moments(pilots).pooled())
-    if not getattr(setup.allocator, "needs_noise", True) and setup.noise_std is None:
-        return np.ones((len(pool), 1))
-    known = given_noise_std(setup, pool.points)
-    return np.ones((len(pool), 1)) if known is None else known
+def _noise_std(setup: Setup, state: StudyState, design: PointSet) -> Floats:
+    pilots = [tally for tally in state.tallies if tally.plan.pilot]
+    if pilots and len(design) == len(state.tallies[-1].plan.points):
+        return sample_noise_std(state.moments(pilots).pooled())
+    if not getattr(setup.allocator, "needs_noise", True) and setup.recipe.noise_std is None:
+        return np.ones((len(design), 1))
+    known = given_noise_std(setup.recipe, design.points)
+    return np.ones((len(design), 1)) if known is None else known

@@ -1,6 +1,5 @@
 """A study's problem and components, checked before any run."""
 
-from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -8,49 +7,40 @@ import attrs
 import numpy as np
 
 from hlsframework import contracts
-from hlsframework._arrays import Floats, Ints, whole_number
+from hlsframework._arrays import whole_number
 from hlsframework._errors import InputError
-from hlsframework.contracts.batch import MAX_SEED, run_seeds
-from hlsframework.engine import calls
 from hlsframework.engine.methods import Method, method_named
+from hlsframework.fitting.recipe import Recipe, make_recipe, optional_component
 from hlsframework.inputs.law import as_inputs
 
 MAX_BUDGET = 2_000_000_000  # the seeds above it are kept for a basis's own use
-_BASIS, _SAMPLER, _PROJECTOR = 1, 2, 3  # streams of random numbers; the runs have stream 0
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Setup:
-    """The arguments of a study, resolved. `key` is the root of all its randomness."""
+    """The arguments of a study, resolved: how to choose the runs, and the `recipe` to fit them."""
 
-    inputs: contracts.Inputs
+    recipe: Recipe
     budget: int
-    key: int
-    method_name: str
     method: Method
     oracle: contracts.Oracle | None
-    basis: contracts.Basis
-    space: contracts.Space
     sampler: contracts.Sampler
     allocator: contracts.Allocator
-    decoder: contracts.Decoder
-    projector: contracts.Projector | None
     n_points: int | None
     pilot: int | None
-    noise_std: float | Callable[[Floats], Any] | None
     tolerance: float | None
 
-    def sampler_rng(self, first_run: int) -> np.random.Generator:
-        return _stream(self.key, _SAMPLER, first_run)
+    @property
+    def inputs(self) -> contracts.Inputs:
+        return self.recipe.inputs
 
-    def project(self, space: contracts.Space, start: Floats, output: int) -> contracts.Projection:
-        if self.projector is None:
-            return contracts.Projection(start)
-        rng = _stream(self.key, _PROJECTOR)
-        context = contracts.ProjectorContext(
-            inputs=self.inputs, space=space, coefficients=start, rng=rng, output=output
-        )
-        return calls.project(self.projector, context)
+    @property
+    def space(self) -> contracts.Space:
+        return self.recipe.space
+
+    @property
+    def key(self) -> int:
+        return self.recipe.key
 
 
 def make_setup(
@@ -60,21 +50,15 @@ def make_setup(
     key: int,
     method: str = "auto",
     oracle: Any = None,
-    basis: Any = None,
     sampler: Any = None,
     allocator: Any = None,
-    decoder: Any = None,
-    projector: Any = None,
     n_points: Any = None,
     pilot: Any = None,
     noise_std: Any = None,
     tolerance: Any = None,
+    **fitting: Any,
 ) -> Setup:
-    """Check the arguments, cheapest first, and build the space."""
-
-    def component(kind: str, given: Any, default: Any = None) -> Any:
-        chosen = default if given is None else given
-        return None if chosen is None else contracts.resolve(kind, chosen)
+    """Check the arguments, cheapest first. `fitting` holds the components for `make_recipe`."""
 
     law, preset = as_inputs(inputs), method_named(method)
     budget = whole_number(budget, "budget", minimum=1)
@@ -85,41 +69,36 @@ def make_setup(
             f"Method {method!r} plans its runs in advance, so it cannot stop at a tolerance. "
             "Use method 'auto', or leave tolerance out."
         )
-    checked = {
-        "n_points": None if n_points is None else whole_number(n_points, "n_points", minimum=1),
-        "pilot": None if pilot is None else whole_number(pilot, "pilot", minimum=2),
-        "noise_std": noise_std if callable(noise_std) else _size(noise_std, "noise_std"),
-        "tolerance": _size(tolerance, "tolerance"),
-        "allocator": component("allocator", allocator, preset.allocator),
-        "decoder": component("decoder", decoder, preset.decoder),
-        "projector": component("projector", projector),
-    }
+    n_points = None if n_points is None else whole_number(n_points, "n_points", minimum=1)
+    pilot = None if pilot is None else whole_number(pilot, "pilot", minimum=2)
+    noise_std = noise_std if callable(noise_std) else _size(noise_std, "noise_std")
+    tolerance = _size(tolerance, "tolerance")
+    allocator = optional_component("allocator", allocator, preset.allocator)
     if callable(oracle) and not isinstance(oracle, contracts.Oracle):
         oracle = {"name": "batch", "fn": oracle}
-    oracle, sampler = component("oracle", oracle), component("sampler", sampler)
-    basis = component("basis", basis, "polynomial")
-
-    def spare_seeds(count: int) -> Ints:
-        return run_seeds(key, MAX_SEED - 1 - np.arange(count))
-
-    context = contracts.BasisContext(
-        inputs=law, budget=budget, rng=_stream(key, _BASIS), oracle=oracle, seeds=spare_seeds
-    )
-    space = calls.build(basis, context)
-    setup = Setup(
-        inputs=law,
+    oracle, sampler = optional_component("oracle", oracle), optional_component("sampler", sampler)
+    recipe = make_recipe(
+        law,
         budget=budget,
         key=key,
         method_name=method,
+        default_decoder=preset.decoder,
+        adaptive=preset.adaptive,
+        oracle=oracle,
+        noise_std=noise_std,
+        **fitting,
+    )
+    return Setup(
+        recipe=recipe,
+        budget=budget,
         method=preset,
         oracle=oracle,
-        basis=basis,
-        space=space,
-        sampler=component("sampler", sampler, preset.sampler_for(space)),
-        **checked,
+        sampler=optional_component("sampler", sampler, preset.sampler_for(recipe.space)),
+        allocator=allocator,
+        n_points=n_points,
+        pilot=pilot,
+        tolerance=tolerance,
     )
-    setup.project(space, np.zeros(space.size), 0)
-    return setup
 
 
 def study_key(rng: Any) -> int:
@@ -130,10 +109,6 @@ def study_key(rng: Any) -> int:
         raise InputError(
             f"rng={rng!r} is not a seed. Give a whole number from 0 up, or a numpy Generator."
         ) from None
-
-
-def _stream(key: int, *path: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(key, spawn_key=path))
 
 
 def _size(value: object, name: str) -> float | None:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from hlsframework._arrays import Floats, Ints, whole_number
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch
-from hlsframework.engine.journal import Journal, StoreJournal
 from hlsframework.engine.loop import Loop
-from hlsframework.surrogate.frames import as_numbers
+from hlsframework.engine.recorder import Recorder, StoreRecorder
+from hlsframework.models.report import warn_caller
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.surrogate.report import warn_caller
+from hlsframework.tables.frames import as_numbers
 
 
 class Study:
@@ -44,6 +44,8 @@ class Study:
         allocator: Any = None,
         decoder: Any = None,
         projector: Any = None,
+        families: Any = None,
+        noise: Any = None,
         n_points: int | None = None,
         pilot: int | None = None,
         noise_std: Any = None,
@@ -53,7 +55,7 @@ class Study:
         oracle: Any = None,
     ) -> None:
         self._loop = Loop(
-            Journal() if store is None else StoreJournal.at(store),
+            Recorder() if store is None else StoreRecorder.at(store),
             inputs,
             budget=budget,
             method=method,
@@ -63,6 +65,8 @@ class Study:
             allocator=allocator,
             decoder=decoder,
             projector=projector,
+            families=families,
+            noise=noise,
             n_points=n_points,
             pilot=pilot,
             noise_std=noise_std,
@@ -74,7 +78,7 @@ class Study:
     @property
     def runs(self) -> int:
         """How many results have been told."""
-        return self._loop.ledger.told
+        return self._loop.state.told
 
     @property
     def done(self) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework.contracts import Batch, Oracle
 from hlsframework.execution import remote
-from hlsframework.execution.calls import Result, lost, time_limit
+from hlsframework.execution.results import Result, lost, time_limit
 from hlsframework.execution.runner import ProcessRunner
 from hlsframework.execution.shipping import pack
 

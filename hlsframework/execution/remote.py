@@ -5,7 +5,7 @@ import threading
 
 from hlsframework.contracts import Batch, Oracle
 from hlsframework.execution import processes
-from hlsframework.execution.calls import Result, call, time_limit
+from hlsframework.execution.results import Result, call, time_limit
 from hlsframework.execution.shipping import unpack
 from hlsframework.execution.worker import Worker
 

@@ -3,12 +3,10 @@
 import time
 from collections.abc import Iterable, Iterator
 from itertools import compress
-from numbers import Integral
 from typing import Any, Protocol
 
-from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Oracle
-from hlsframework.execution.calls import Result, call, is_external, time_limit
+from hlsframework.execution.results import Result, call, is_external, time_limit
 from hlsframework.execution.shipping import pack
 
 _GRACE_SECONDS = 2
@@ -24,22 +22,6 @@ class Runner(Protocol):
 
     def close(self) -> None:
         """End every run that is still going, and every process that the runner started."""
-
-
-def make_runner(oracle: Oracle, *, n_jobs: Any, executor: Any) -> Runner:
-    """The runner that `fit`'s arguments ask for. It starts no process until it has a batch."""
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise InputError(
-            f"n_jobs must be a whole number of workers, or -1 for one per core, not {n_jobs!r}."
-        )
-    workers = int(n_jobs) if int(n_jobs) > 0 else max(1, _cores() + 1 + int(n_jobs))
-    if executor is not None:
-        from hlsframework.execution.executors import ExecutorRunner
-
-        return ExecutorRunner(oracle, executor, None if n_jobs == 1 else workers)
-    if workers == 1 and time_limit(oracle) is None:
-        return SerialRunner(oracle)
-    return ProcessRunner(oracle, workers)
 
 
 class SerialRunner:
@@ -101,7 +83,7 @@ class ProcessRunner:
         for worker in self._workers:
             if worker.batch is None:
                 return worker
-        threads = max(1, _cores() // self._size)
+        threads = max(1, cores() // self._size)
         self._workers.append(Worker(self._parcel.content, self._timeout, threads))
         return self._workers[-1]
 
@@ -117,7 +99,7 @@ class ProcessRunner:
                 yield result
 
 
-def _cores() -> int:
+def cores() -> int:
     import joblib
 
     return joblib.cpu_count()

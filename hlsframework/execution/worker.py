@@ -14,8 +14,8 @@ from typing import Any
 
 from hlsframework._errors import HLSError, SimulatorError
 from hlsframework.contracts import Batch
-from hlsframework.execution.calls import Result, call, lost
 from hlsframework.execution.processes import await_shared_stop, exit_described, kill_tree
+from hlsframework.execution.results import Result, call, lost
 from hlsframework.execution.shipping import unpack
 from hlsframework.execution.signals import orderly_termination
 

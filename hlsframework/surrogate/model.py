@@ -6,23 +6,24 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import attrs
-import numpy as np
 
-from hlsframework._arrays import Floats, read_only, row_blocks
-from hlsframework.contracts import Inputs, Space
-from hlsframework.surrogate import prediction
-from hlsframework.surrogate.anova import Anova, anova
-from hlsframework.surrogate.parts import Design, OutputModel, drop_lone_output
-from hlsframework.surrogate.points import as_points, warn_outside
-from hlsframework.surrogate.report import Report
-from hlsframework.surrogate.sobol import SobolIndices, sobol_indices
-from hlsframework.surrogate.validation import Validation, validate
+from hlsframework._arrays import Floats, State
+from hlsframework.analysis.levels import normal_reach
+from hlsframework.analysis.moments import ModelMoments
+from hlsframework.analysis.sobol import SobolIndices, sobol_indices
+from hlsframework.analysis.validation import Validation, validate
+from hlsframework.contracts import Inputs
+from hlsframework.models.record import Design, FittedModel, drop_lone_output
+from hlsframework.models.report import Report
+from hlsframework.present import export, model_file, page, plots
+from hlsframework.surrogate import release_1
+from hlsframework.tables.points import as_points, warn_outside
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@attrs.frozen(kw_only=True, eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class Surrogate:
     """An estimate of E[y | x], with error bars. It is immutable, and can be pickled.
 
@@ -41,16 +42,24 @@ class Surrogate:
         How good the fit is, and what would make it better. Print it.
     """
 
-    inputs: Inputs
-    design: Design
-    report: Report
-    _space: Space
-    _outputs: tuple[OutputModel, ...]
+    _model: FittedModel
+
+    @property
+    def inputs(self) -> Inputs:
+        return self._model.inputs
+
+    @property
+    def design(self) -> Design:
+        return self._model.design
+
+    @property
+    def report(self) -> Report:
+        return self._model.report
 
     def __repr__(self) -> str:
         return (
             f"<Surrogate of {list(self.output_names)} in {list(self.inputs.names)}: "
-            f"{self._space.size:,} terms from {self.report.runs:,} runs>"
+            f"{self._model.space.size:,} terms from {self.report.runs:,} runs>"
         )
 
     @property
@@ -61,12 +70,12 @@ class Surrogate:
     @property
     def coefficients(self) -> Floats:
         """In the orthonormal basis: (terms,), or (terms, outputs)."""
-        return drop_lone_output(self._matrix)
+        return drop_lone_output(self._model.coefficients)
 
     def __call__(self, x: Any) -> Floats:
         """The estimate of E[y | x], within the bounds of any constraint."""
         points, single = self._points(x)
-        return _shaped(self._predict(points), single)
+        return _shaped(self._model.value(points), single)
 
     def gradient(self, x: Any) -> Floats:
         """The derivatives along each input, (k, inputs) or (k, inputs, outputs).
@@ -74,42 +83,33 @@ class Surrogate:
         They are 0 along a constant input, and wherever the prediction is clipped to a bound.
         """
         points, single = self._points(x)
-        slopes = prediction.slopes(self._space, self.inputs, points, self._matrix)
-        if np.isfinite(self._bounds).any():
-            values = prediction.combine(self._space, points, self._matrix)
-            np.copyto(slopes, 0.0, where=(values != np.clip(values, *self._bounds))[:, None])
-        return _shaped(slopes, single)
+        return _shaped(self._model.gradient(points), single)
 
     def std(self, x: Any) -> Floats:
         """The standard error of the prediction: the fit's own error, not the simulator's noise."""
         points, single = self._points(x)
-        return _shaped(prediction.standard_errors(self._space, self._outputs, points), single)
+        return _shaped(self._model.std(points), single)
 
     def interval(self, x: Any, level: float = 0.95) -> tuple[Floats, Floats]:
         """(low, high), which hold E[y | x] at each point with probability about `level`."""
-        reach = prediction.normal_reach(level)
+        reach = normal_reach(level)
         points, single = self._points(x)
-        margin = reach * prediction.standard_errors(self._space, self._outputs, points)
-        low, high = self._around(self._predict(points), margin)
+        margin = reach * self._model.std(points)
+        low, high = self._model.interval(self._model.value(points), margin)
         return _shaped(low, single), _shaped(high, single)
 
     def noise_std(self, x: Any) -> Floats:
         """The standard deviation of one run of the simulator."""
         points, single = self._points(x)
-        result = np.empty((len(points), len(self._outputs)))
-        for rows in row_blocks(len(points), 32):
-            for column, output in enumerate(self._outputs):
-                result[rows, column] = np.sqrt(output.noise.variance(points[rows]))
-        return _shaped(result, single)
+        return _shaped(self._model.noise_std(points), single)
 
     def mean(self) -> Any:
         """The mean of E[y | x] under the input law: a float, or an array for several outputs."""
-        return drop_lone_output(self._means)
+        return drop_lone_output(self._moments.mean())
 
     def mean_interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """(low, high) for `mean`."""
-        margin = prediction.normal_reach(level) * np.array([a.mean_std for a in self._moments])
-        low, high = self._around(self._means, margin)
+        low, high = self._moments.mean_interval(level)
         return drop_lone_output(low), drop_lone_output(high)
 
     def variance(self) -> Any:
@@ -117,14 +117,12 @@ class Surrogate:
 
         It leaves out the simulator's own noise.
         """
-        return drop_lone_output([each.variance for each in self._moments])
+        return drop_lone_output(self._moments.variance())
 
     def variance_interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """(low, high) for `variance`. The high end allows for what the basis misses."""
-        reach = prediction.normal_reach(level)
-        low, high = np.transpose([each.variance_interval(reach) for each in self._moments])
-        misfits = [output.misfit for output in self._outputs]
-        return drop_lone_output(low), drop_lone_output(high + misfits)
+        low, high = self._moments.variance_interval(level)
+        return drop_lone_output(low), drop_lone_output(high)
 
     def sobol(
         self,
@@ -137,7 +135,7 @@ class Surrogate:
         The inputs must be independent. The shares are exact for a polynomial fit, and found by
         quasi-Monte Carlo for other bases.
         """
-        return sobol_indices(self._space, self.inputs, self._named_outputs, groups, level)
+        return sobol_indices(self._model, groups, level)
 
     def validate(self) -> Validation:
         """Predict each point of the design from the others, at about the cost of one fit.
@@ -145,7 +143,7 @@ class Surrogate:
         What the ``auto`` decoder learnt from all the points, its terms and prior, is held fixed,
         so with few points the result is optimistic.
         """
-        return validate(self._space, self.design, self._named_outputs)
+        return validate(self._model)
 
     def plot(
         self,
@@ -161,65 +159,47 @@ class Surrogate:
         ``"error"``, or ``"summary"`` for all of them. Slices hold the other inputs at central
         values, which dotted lines mark, or at the values in `at`.
         """
-        from hlsframework.surrogate.plots import plot
-
-        return plot(self, kind, output=output, at=at, figure=figure)
+        return plots.plot(self._model, kind, output=output, at=at, figure=figure)
 
     def to_html(self) -> str:
         """One self-contained page with the report, the statistics and the plots."""
-        from hlsframework.surrogate.html import report_page
-
-        return report_page(self)
+        return page.report_page(self._model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` reads. An existing file is replaced whole or not at all."""
-        from hlsframework.surrogate.model_file import save
-
-        save(self, path)
+        model_file.save(self._model, path)
 
     def export(self, language: str, *, name: str = "predict") -> str:
         """Source text, ``"python"`` or ``"c"``, of a function `name` that needs no library.
 
         The basis must be polynomial.
         """
-        from hlsframework.surrogate.export import export
+        return export.export(self._model, language, name)
 
-        return export(self, language, name)
+    def __getstate__(self) -> State:
+        return {"model": self._model}
+
+    def __setstate__(self, state: State) -> None:
+        model = release_1.unpickled(state) if "_outputs" in state else state["model"]
+        object.__setattr__(self, "_model", model)
 
     def _points(self, x: Any) -> tuple[Floats, bool]:
         points, single = as_points(x, self.inputs)
         warn_outside(points, self.inputs, stacklevel=3)
         return points, single
 
-    def _predict(self, points: Floats) -> Floats:
-        values = prediction.combine(self._space, points, self._matrix)
-        return np.clip(values, *self._bounds, out=values)
-
-    def _around(self, centre: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        lower, upper = self._bounds
-        return np.maximum(centre - margin, lower), np.minimum(centre + margin, upper)
-
-    @property
-    def _named_outputs(self) -> dict[str, OutputModel]:
-        return dict(zip(self.output_names, self._outputs, strict=True))
-
-    @property
-    def _means(self) -> Floats:
-        return np.clip([each.mean for each in self._moments], *self._bounds)
-
     @cached_property
-    def _matrix(self) -> Floats:
-        columns = [each.embedded(each.coefficients, self._space.size) for each in self._outputs]
-        return read_only(np.column_stack(columns))
+    def _moments(self) -> ModelMoments:
+        return ModelMoments.of(self._model)
 
-    @cached_property
-    def _bounds(self) -> tuple[Floats, Floats]:
-        lower, upper = np.array([(output.lower, output.upper) for output in self._outputs]).T
-        return lower, upper
 
-    @cached_property
-    def _moments(self) -> list[Anova]:
-        return [anova(self._space, self.inputs, output) for output in self._outputs]
+def load(path: str | os.PathLike[str], *, field: Any = None) -> Surrogate:
+    """Read a model that `Surrogate.save` wrote. No code in the file is run.
+
+    A file holds no functions, so a model on a ``random-subspace`` or ``functions`` basis needs
+    them again as `field`: the oracle, or the functions, that it was fitted with.
+    """
+    return Surrogate(model_file.read(path, field))
 
 
 def _shaped(rows: Floats, single: bool) -> Any:

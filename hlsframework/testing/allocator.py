@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 from hypothesis import strategies as st
 
-from hlsframework.contracts import AllocatorContext, Fit
-from hlsframework.engine import calls
+from hlsframework.contracts import AllocatorContext, Fit, checked
 from hlsframework.testing.common import common_promises
 from hlsframework.testing.runner import Case, NotApplicable, Promise, Subject, require
 from hlsframework.testing.strategies import budgets, designs, noise_levels, patterns
@@ -15,7 +14,7 @@ from hlsframework.testing.strategies import budgets, designs, noise_levels, patt
 
 def spends_exactly_its_budget(subject: Subject, case: Case) -> None:
     """The counts are whole, no less than the minimum at any point, and sum to the budget."""
-    calls.allocate(subject.component, _context(subject, case))
+    checked.allocate(subject.component, _context(subject, case))
 
 
 def ignores_noise_if_it_says_so(subject: Subject, case: Case) -> None:
@@ -23,7 +22,9 @@ def ignores_noise_if_it_says_so(subject: Subject, case: Case) -> None:
     if getattr(subject.component, "needs_noise", True):
         raise NotApplicable("it needs the noise")
     level = case | {"noise_std": np.ones_like(case["noise_std"])}
-    first, second = (calls.allocate(subject.component, _context(subject, c)) for c in (case, level))
+    first, second = (
+        checked.allocate(subject.component, _context(subject, c)) for c in (case, level)
+    )
     require(np.array_equal(first, second), "the counts changed with noise_std")
 
 
@@ -56,7 +57,7 @@ def _context(subject: Subject, case: Case) -> AllocatorContext:
 
 
 def _call(allocator: Any, context: AllocatorContext) -> list[Any]:
-    return [calls.allocate(allocator, context)]
+    return [checked.allocate(allocator, context)]
 
 
 PROMISES = [

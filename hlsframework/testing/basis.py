@@ -17,9 +17,9 @@ from hlsframework.contracts import (
     RestoreContext,
     SavableSpace,
     Space,
+    checked,
     registry,
 )
-from hlsframework.engine import calls
 from hlsframework.inputs.marginals import Discrete, is_constant
 from hlsframework.inputs.sequences import unit_points
 from hlsframework.testing.common import common_promises, pickled
@@ -137,7 +137,7 @@ def _context(subject: Subject, case: Case) -> BasisContext:
 
 
 def _call(basis: Any, context: BasisContext) -> list[Any]:
-    space = calls.build(basis, context)
+    space = checked.build(basis, context)
     points = _probes(context.inputs).copy()
     values = space.evaluate(points)
     require(np.array_equal(points, _probes(context.inputs)), "evaluate() changed its points")
@@ -146,7 +146,7 @@ def _call(basis: Any, context: BasisContext) -> list[Any]:
 
 def _built(subject: Subject, case: Case, ability: Any = Space) -> tuple[BasisContext, Any]:
     context = _context(subject, case)
-    space = calls.build(subject.component, context)
+    space = checked.build(subject.component, context)
     if not isinstance(space, ability):
         raise NotApplicable(f"its space is no {ability.__name__}")
     return context, space

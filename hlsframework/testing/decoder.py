@@ -8,8 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hlsframework._arrays import Floats
-from hlsframework.contracts import DecoderContext, Fit
-from hlsframework.engine import calls
+from hlsframework.contracts import DecoderContext, Fit, checked
 from hlsframework.testing.common import common_promises
 from hlsframework.testing.runner import (
     Case,
@@ -27,7 +26,7 @@ _REPEATS = 12
 
 def gives_a_fit_with_a_valid_covariance(subject: Subject, case: Case) -> None:
     """The fit is finite, and its covariance is symmetric with no negative variance."""
-    covariance = np.asarray(calls.decode(subject.component, _context(subject, case)).covariance)
+    covariance = np.asarray(checked.decode(subject.component, _context(subject, case)).covariance)
     tolerance = 1e-8 * np.abs(covariance).max()
     require_close(covariance.T, covariance, tolerance, "the covariance's transpose")
     least = np.linalg.eigvalsh(covariance)[0]
@@ -37,7 +36,7 @@ def gives_a_fit_with_a_valid_covariance(subject: Subject, case: Case) -> None:
 def recovers_members_of_the_space(subject: Subject, case: Case) -> None:
     """Exact values of a function in the space give its coefficients, whatever the stated noise."""
     truth = case["coefficients"]
-    fit = calls.decode(subject.component, _context(subject, case, noise=0.0))
+    fit = checked.decode(subject.component, _context(subject, case, noise=0.0))
     tolerance = 1e-5 * np.abs(truth).max() + 1e-12
     require_close(_coefficients(fit, case), truth, tolerance, "the coefficients")
 
@@ -46,7 +45,7 @@ def learns_from_noiseless_runs(subject: Subject, case: Case) -> None:
     """Even with shrinkage, a noiseless function of the space is fitted to within half its size."""
     truth = case["coefficients"]
     quiet = _context(subject, case | {"noise_std": np.zeros_like(case["noise_std"])})
-    error = np.linalg.norm(_coefficients(calls.decode(subject.component, quiet), case) - truth)
+    error = np.linalg.norm(_coefficients(checked.decode(subject.component, quiet), case) - truth)
     size = np.linalg.norm(truth)
     require(
         error <= size / 2 + 1e-12, f"the error is {error:.3g}, for a function of size {size:.3g}"
@@ -77,7 +76,7 @@ def ignores_noise_if_it_says_so(subject: Subject, case: Case) -> None:
         raise NotApplicable("it needs the noise")
     context = _context(subject, case)
     level = attrs.evolve(context, noise_std=np.ones_like(context.noise_std))
-    first, second = (calls.decode(subject.component, c).coefficients for c in (context, level))
+    first, second = (checked.decode(subject.component, c).coefficients for c in (context, level))
     require_close(second, first, 1e-9 * np.abs(first).max(), "the coefficients for equal noise")
 
 
@@ -116,7 +115,7 @@ def _context(subject: Subject, case: Case, noise: float = 1.0, draw: int = 0) ->
 
 def _noisy_fits(subject: Subject, case: Case, sign: float) -> list[Fit]:
     contexts = (_context(subject, case, sign, draw) for draw in range(_REPEATS))
-    return [calls.decode(subject.component, context) for context in contexts]
+    return [checked.decode(subject.component, context) for context in contexts]
 
 
 def _coefficients(fit: Fit, case: Case) -> Floats:
@@ -129,7 +128,7 @@ def _coefficients(fit: Fit, case: Case) -> Floats:
 
 
 def _call(decoder: Any, context: DecoderContext) -> list[Any]:
-    return [calls.decode(decoder, context).coefficients]
+    return [checked.decode(decoder, context).coefficients]
 
 
 _mild_cases = partial(_cases, extremes=False)

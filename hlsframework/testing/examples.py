@@ -16,10 +16,10 @@ from hlsframework.contracts import (
     SamplerContext,
     Space,
     as_inputs,
+    checked,
     resolve,
 )
 from hlsframework.contracts.batch import run_seeds
-from hlsframework.engine import calls
 from hlsframework.oracles import FieldOracle
 
 LIGHT: dict[str, Callable[[], Any]] = {
@@ -59,7 +59,7 @@ def inputs_of(law: Any) -> Inputs:
 def space_of(law: Any, basis: Any) -> Space:
     if isinstance(law, Law) and isinstance(basis, Polynomial):
         return _generated_space(law.sources, basis)
-    return calls.build(resolve("basis", basis), basis_context(inputs_of(law)))
+    return checked.build(resolve("basis", basis), basis_context(inputs_of(law)))
 
 
 def basis_context(

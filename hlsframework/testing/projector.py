@@ -7,8 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hlsframework._arrays import Floats
-from hlsframework.contracts import ProjectorContext
-from hlsframework.engine import calls
+from hlsframework.contracts import ProjectorContext, checked
 from hlsframework.testing.common import common_promises
 from hlsframework.testing.examples import inputs_of, space_of
 from hlsframework.testing.runner import Case, Promise, Subject, require, require_close
@@ -20,7 +19,7 @@ _SLACK = 1e-3  # relative: a constraint on a continuum can be imposed only at fi
 def is_feasible(subject: Subject, case: Case) -> None:
     """The result meets the constraint: by its own account, its bounds, and `feasible` if given."""
     context = _context(subject, case)
-    result = calls.project(subject.component, context)
+    result = checked.project(subject.component, context)
     require(result.violation <= _SLACK, f"it reports a violation of {result.violation:.3g}")
     values = context.space.evaluate(context.inputs.sample(1024, context.rng)) @ result.coefficients
     slack = _SLACK * max(np.ptp(values), _size(context.coefficients, result.coefficients))
@@ -85,7 +84,7 @@ def _context(subject: Subject, case: Case) -> ProjectorContext:
 
 def _project(subject: Subject, case: Case, coefficients: Floats) -> Floats:
     context = _context(subject, case | {"coefficients": coefficients})
-    return calls.project(subject.component, context).coefficients
+    return checked.project(subject.component, context).coefficients
 
 
 def _size(*vectors: Floats) -> float:
@@ -93,7 +92,7 @@ def _size(*vectors: Floats) -> float:
 
 
 def _call(projector: Any, context: ProjectorContext) -> list[Any]:
-    return [calls.project(projector, context).coefficients]
+    return [checked.project(projector, context).coefficients]
 
 
 PROMISES = [

@@ -7,8 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hlsframework._arrays import Floats
-from hlsframework.contracts import SamplerContext
-from hlsframework.engine import calls
+from hlsframework.contracts import SamplerContext, checked
 from hlsframework.testing.common import common_promises
 from hlsframework.testing.examples import inputs_of, sampler_context, space_of
 from hlsframework.testing.runner import Case, Promise, Subject, require, require_close
@@ -20,8 +19,8 @@ _SAMPLES = 20
 def gives_weighted_points_in_the_support(subject: Subject, case: Case) -> None:
     """There are 1 to `max_points` points, all in the support, each with a positive weight."""
     context = _context(subject, case)
-    calls.sample(subject.component, context)
-    calls.sample(subject.component, attrs.evolve(context, max_points=context.n_points))
+    checked.sample(subject.component, context)
+    checked.sample(subject.component, attrs.evolve(context, max_points=context.n_points))
 
 
 def gives_an_unbiased_gram_matrix(subject: Subject, case: Case) -> None:
@@ -66,12 +65,12 @@ def _context(subject: Subject, case: Case) -> SamplerContext:
 
 
 def _call(sampler: Any, context: SamplerContext) -> list[Any]:
-    sample = calls.sample(sampler, context)
+    sample = checked.sample(sampler, context)
     return [*sample.points.T, sample.weights]
 
 
 def _gram(sampler: Any, context: SamplerContext) -> Floats:
-    sample = calls.sample(sampler, context)
+    sample = checked.sample(sampler, context)
     values = context.space.evaluate(sample.points)
     return values.T * sample.weights @ values / len(values)
 

@@ -16,7 +16,7 @@ import numpy as np
 from tables import print_table
 
 import hlsframework as hls
-from hlsframework.cli.tables import read_table
+from hlsframework.tables.table import read_table
 
 
 def mean(x):

@@ -16,9 +16,9 @@ import speed_baselines as baselines
 from tables import print_table
 
 import hlsframework as hls
+from hlsframework._threads import one_thread
 from hlsframework.components.allocators.a_optimal_solver import a_optimal_shares
 from hlsframework.contracts import BasisContext
-from hlsframework.engine.threads import one_thread
 from hlsframework.inputs.law import as_inputs
 from hlsframework.problems import spread, spread_payoff, synthetic
 

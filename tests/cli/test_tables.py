@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import hlsframework as hls
-from hlsframework.cli.tables import read_table, write_table
+from hlsframework.tables.table import read_table, write_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLAIN = "T (°C),y\n1.5,2.25\n2,-3\n"

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import hlsframework as hls
-from hlsframework.engine.moderation import estimate_noise
-from hlsframework.engine.moments import Moments
-from hlsframework.engine.threads import one_thread
+from hlsframework._threads import one_thread
+from hlsframework.fitting.moderation import estimate_noise
 from hlsframework.problems import rare
+from hlsframework.runs.moments import Moments
 
 
 def noise_of(points, runs):

@@ -198,7 +198,7 @@ def test_file_of_another_kind_is_left_alone(store):
 
 def test_store_of_format_one_opens_whole_and_resumes(store):
     """The file has a pilot, a main round that was cut short, and a failure with run number 3."""
-    shutil.copy(Path(__file__).with_name("store_v1.sqlite"), store)
+    shutil.copy(Path(__file__).parents[1] / "releases" / "1" / "store_v1.sqlite", store)
     made = []
 
     def simulate(seed, a, k):

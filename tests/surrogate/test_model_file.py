@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import hlsframework as hls
-from hlsframework.surrogate import archive
+from hlsframework.present import archive
 
-SAMPLE = Path(__file__).parent / "samples" / "version-1.hls"
+SAMPLE = Path(__file__).parents[1] / "releases" / "1" / "version-1.hls"
 
 
 def fit(simulate, inputs, **options):

@@ -17,7 +17,7 @@ def fit(method, simulate=simulate, **options):
 @pytest.mark.parametrize("method", ["hls-1", "hls-2", "auto"])
 def test_residuals_are_those_of_refitting_without_each_whole_point(method):
     model = fit(method, n_points=20)
-    (output,), design = model._outputs, model.design
+    output, design = model._model.outputs[0].expansion, model.design
     values = np.polynomial.legendre.legvander(design.points[:, 0], 5) * np.sqrt(range(1, 12, 2))
     means = design.means - np.average(design.means, weights=design.weights)
     penalty = np.diag(1 / output.prior_variance) if method == "auto" else 0

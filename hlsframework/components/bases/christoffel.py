@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints, row_blocks
-from hlsframework.components.bases.families import Family
+from hlsframework.components.bases.univariate import Univariate
 from hlsframework.inputs.marginals import Discrete
 
 
-def christoffel_points(families: Sequence[Family], indices: Ints, unit: Floats) -> Floats:
+def christoffel_points(families: Sequence[Univariate], indices: Ints, unit: Floats) -> Floats:
     """Map `unit`, (k, dimension), to points of the Christoffel law."""
     tops = indices.max(axis=0)
     tables = [_distribution_functions(f, top) for f, top in zip(families, tops, strict=True)]
@@ -31,7 +31,7 @@ def christoffel_points(families: Sequence[Family], indices: Ints, unit: Floats) 
     return points
 
 
-def _distribution_functions(family: Family, degree: int) -> Floats:
+def _distribution_functions(family: Univariate, degree: int) -> Floats:
     """Column k holds the distribution function of p_k^2 d mu at the edges of the law's cells."""
     nodes, weights = family.marginal.quadrature()
     mass = (family.table(nodes, degree) * np.sqrt(weights)).T ** 2
@@ -41,7 +41,7 @@ def _distribution_functions(family: Family, degree: int) -> Floats:
     return running / running[-1]
 
 
-def _invert(family: Family, table: Floats, mixture: Floats, unit: Floats) -> Floats:
+def _invert(family: Univariate, table: Floats, mixture: Floats, unit: Floats) -> Floats:
     """Quantiles `unit` of the mixtures, one to a row, of the columns of `table`."""
 
     def below(edges: Ints) -> Floats:

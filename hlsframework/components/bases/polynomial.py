@@ -8,9 +8,9 @@ import numpy as np
 from hlsframework._arrays import Ints, whole_number
 from hlsframework._errors import InputError, suggest
 from hlsframework.components.bases.dependent_space import DependentSpace, dependent_space
-from hlsframework.components.bases.families import Family, polynomial_family
 from hlsframework.components.bases.index_sets import NAMES, given_indices, index_set
 from hlsframework.components.bases.polynomial_space import PolynomialSpace
+from hlsframework.components.bases.univariate import Univariate, univariate_polynomials
 from hlsframework.contracts import BasisContext, RestoreContext, Space
 from hlsframework.inputs.marginals import Discrete
 
@@ -67,7 +67,7 @@ class Polynomial:
 
     def _products(self, context: BasisContext) -> PolynomialSpace:
         inputs = context.inputs
-        families = tuple(map(polynomial_family, inputs.marginals))
+        families = tuple(map(univariate_polynomials, inputs.marginals))
         caps = np.array([family.max_degree for family in families])
         if not isinstance(self.index_set, str):
             indices = np.array(self.index_set)
@@ -104,7 +104,7 @@ def _affordable(name: str, caps: Ints, most: float) -> Ints:
     return chosen
 
 
-def _check_degree(degree: int, family: Family, name: str) -> None:
+def _check_degree(degree: int, family: Univariate, name: str) -> None:
     marginal = family.marginal
     complete = isinstance(marginal, Discrete) and family.max_degree == len(marginal.atoms) - 1
     if degree > family.max_degree and not complete:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints, State, read_only, row_blocks
 from hlsframework.components.bases.christoffel import christoffel_points
-from hlsframework.components.bases.families import Family
+from hlsframework.components.bases.univariate import Univariate
 from hlsframework.contracts import Inputs
 
 _SPARSEST = 40  # entries of a matrix product that cost about as much as forming one function
@@ -17,7 +17,7 @@ _SPARSEST = 40  # entries of a matrix product that cost about as much as forming
 class PolynomialSpace:
     """Function k is the product over inputs j of degree ``indices[k, j]`` of ``families[j]``."""
 
-    families: tuple[Family, ...] = attrs.field(repr=False)
+    families: tuple[Univariate, ...] = attrs.field(repr=False)
     indices: Ints = attrs.field(converter=read_only)
     adaptive: bool = False
 
@@ -70,7 +70,9 @@ class PolynomialSpace:
     @classmethod
     def restore(cls, state: State, inputs: Inputs) -> "PolynomialSpace":
         pairs = zip(inputs.marginals, state["families"], strict=True)
-        return cls(tuple(Family(marginal, **saved) for marginal, saved in pairs), state["indices"])
+        return cls(
+            tuple(Univariate(marginal, **saved) for marginal, saved in pairs), state["indices"]
+        )
 
     def _tables(self, points: Floats) -> list[Floats]:
         """For each input, its polynomials from degree 1 up, (degree, k)."""

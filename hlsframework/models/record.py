@@ -1,0 +1,156 @@
+"""The plain record of a fit, which analysis and presentation read."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats, Ints, read_only, row_blocks
+from hlsframework.contracts import Inputs, Predictor, Space
+from hlsframework.models.expansion import Expansion, combine, slopes
+from hlsframework.models.noise import NoiseModel
+from hlsframework.models.report import Report
+
+
+def _by_output(values: Floats) -> Floats:
+    return read_only(drop_lone_output(values) if values.ndim == 2 else values)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Design:
+    """Where the runs went, and what they gave, at m distinct points.
+
+    Attributes
+    ----------
+    points : ndarray of shape (m, inputs)
+    weights : ndarray of shape (m,)
+        The sampler's weights, under which the points stand for the input law.
+    counts : ndarray of int, shape (m,)
+        The runs at each point that the fit used.
+    means, variances : ndarray of shape (m,), or (m, outputs)
+        The mean of those runs, and the variance of that mean.
+    """
+
+    points: Floats = attrs.field(converter=read_only)
+    weights: Floats = attrs.field(converter=read_only)
+    counts: Ints = attrs.field(converter=read_only)
+    means: Floats = attrs.field(converter=_by_output)
+    variances: Floats = attrs.field(converter=_by_output)
+
+    def __reduce__(self) -> Any:
+        # Through the constructor, since an unpickled array is writable again.
+        return partial(Design, **attrs.asdict(self, recurse=False)), ()
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class OutputModel:
+    """One output: its `predictor`, whose values are clipped to `lower` and `upper`, and its noise.
+
+    `expansion` is the predictor's projection on the model's space.
+    """
+
+    predictor: Predictor
+    expansion: Expansion
+    noise: NoiseModel
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    @property
+    def linear(self) -> bool:
+        """Whether the expansion gives the predictor's values exactly."""
+        return self.predictor is self.expansion
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class FittedModel:
+    """All that a fit leaves behind. Its methods take checked points, (k, inputs).
+
+    Their results have a last axis for the outputs. The linear outputs share one `space`, which is
+    evaluated once for all of them.
+    """
+
+    inputs: Inputs
+    design: Design
+    report: Report
+    space: Space
+    outputs: tuple[OutputModel, ...]
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.report.output_names
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Of each output's expansion, (size, outputs)."""
+        expansions = (output.expansion for output in self.outputs)
+        return read_only(np.column_stack([e.embedded(e.coefficients) for e in expansions]))
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        lower, upper = np.array([(output.lower, output.upper) for output in self.outputs]).T
+        return lower, upper
+
+    def value(self, points: Floats) -> Floats:
+        values = self._unclipped(points)
+        return np.clip(values, *self.bounds, out=values)
+
+    def gradient(self, points: Floats) -> Floats:
+        """Shape (k, inputs, outputs), and 0 wherever the value is clipped."""
+        result = self._by_output(
+            lambda columns: slopes(self.space, self.inputs, points, columns),
+            lambda predictor: predictor.gradient(points),
+        )
+        if np.isfinite(self.bounds).any():
+            values = self._unclipped(points)
+            np.copyto(result, 0.0, where=(values != np.clip(values, *self.bounds))[:, None])
+        return result
+
+    def std(self, points: Floats) -> Floats:
+        return np.sqrt(np.column_stack([each.predictor.variance(points) for each in self.outputs]))
+
+    def noise_std(self, points: Floats) -> Floats:
+        result = np.empty((len(points), len(self.outputs)))
+        for rows in row_blocks(len(points), 32):
+            for column, output in enumerate(self.outputs):
+                result[rows, column] = np.sqrt(output.noise.variance(points[rows]))
+        return result
+
+    def interval(self, centre: Floats, margin: Floats) -> tuple[Floats, Floats]:
+        """`centre` less and plus `margin`, within each output's bounds."""
+        lower, upper = self.bounds
+        return np.maximum(centre - margin, lower), np.minimum(centre + margin, upper)
+
+    def _unclipped(self, points: Floats) -> Floats:
+        return self._by_output(
+            lambda columns: combine(self.space, points, columns),
+            lambda predictor: predictor.value(points),
+        )
+
+    def _by_output(
+        self, together: Callable[[Floats], Floats], alone: Callable[[Predictor], Floats]
+    ) -> Floats:
+        """The linear outputs `together`, from their coefficients, and each other one `alone`."""
+        linear = [output.linear for output in self.outputs]
+        if all(linear):
+            return together(self.coefficients)
+        shared = iter(
+            np.moveaxis(together(self.coefficients[:, linear]), -1, 0) if any(linear) else ()
+        )
+        return np.stack(
+            [next(shared) if o.linear else alone(o.predictor) for o in self.outputs], -1
+        )
+
+
+def column(values: Floats, output: int) -> Floats:
+    """One output's entries of `values`, (m,) or (m, outputs)."""
+    return values.reshape(len(values), -1)[:, output]
+
+
+def drop_lone_output(columns: Any) -> Any:
+    """Remove the last axis, that of the outputs, if there is only one."""
+    columns = np.asarray(columns)
+    if columns.shape[-1] > 1:
+        return columns
+    return columns[..., 0] if columns.ndim > 1 else float(columns[0])

@@ -1,0 +1,147 @@
+"""How good a surrogate is, and what would make it better."""
+
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import read_only
+from hlsframework._errors import HLSWarning
+from hlsframework._text import aligned, printable, shortened
+
+_ENDINGS = {
+    "budget": "the budget is spent",
+    "tolerance": "the tolerance is met",
+    "data": "all the given runs are used",
+    "incomplete": "the study is not finished",
+}
+
+
+def _per_output(value: Any) -> Any:
+    return read_only(value) if np.ndim(value) else float(value)
+
+
+def output_names(given: Sequence[str], count: int) -> tuple[str, ...]:
+    """Those `given`, if they are one for each output; else y, or y1, y2 and so on."""
+    if len(given) == len(set(given)) == count:
+        return tuple(given)
+    return ("y",) if count == 1 else tuple(f"y{number + 1}" for number in range(count))
+
+
+@attrs.frozen
+class Failure:
+    """A run that gave no result: its number, its inputs by name, its seed, and why."""
+
+    run: int
+    inputs: Mapping[str, float | int]
+    seed: int
+    message: str
+
+    def __str__(self) -> str:
+        where = ", ".join(f"{name}={value!r}" for name, value in self.inputs.items())
+        return printable(f"run {self.run} ({where}; seed {self.seed}): {self.message}")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Report:
+    """The account of a fit. With several outputs, each error is an array with one entry for each.
+
+    Attributes
+    ----------
+    method : str
+    runs, failed : int
+        The simulator runs made, and how many of them failed.
+    failures : tuple of Failure
+        The first 1,000 failed runs.
+    evaluations : int
+        Evaluations that built a random subspace, which the budget does not count.
+    n_points, n_terms : int
+    rmse : float
+        The estimated root-mean-square error under the input law.
+    noise_rmse, misfit_rmse : float
+        The part that more runs would cut, and the part that the basis cannot represent. Their
+        squares add up to that of `rmse`.
+    runs_to_halve : float
+        The further runs that would halve `rmse`, or infinity if more runs will not do it.
+    condition : float
+        The condition number of the weighted design matrix.
+    violation : float
+        The largest breach of a constraint that remains, as a fraction of the function's range.
+    stop_reason : str
+        ``"budget"``, ``"tolerance"``, ``"data"`` for existing runs, or ``"incomplete"``.
+    history : tuple
+        (runs, estimated error of each output) after each round that ended in a fit.
+    warnings : tuple of str
+    output_names : tuple of str
+    """
+
+    method: str
+    runs: int
+    failed: int = 0
+    failures: tuple[Failure, ...] = attrs.field(default=(), repr=False)
+    evaluations: int = 0
+    n_points: int
+    n_terms: int
+    rmse: Any = attrs.field(converter=_per_output)
+    noise_rmse: Any = attrs.field(converter=_per_output)
+    misfit_rmse: Any = attrs.field(converter=_per_output)
+    runs_to_halve: Any = attrs.field(converter=_per_output)
+    condition: float
+    violation: float = 0.0
+    stop_reason: str
+    history: tuple[tuple[int, tuple[float, ...]], ...] = ()
+    warnings: tuple[str, ...] = ()
+    output_names: tuple[str, ...] = attrs.field(converter=tuple)
+
+    @output_names.default
+    def _numbered(self) -> tuple[str, ...]:
+        return output_names((), np.size(self.rmse))
+
+    def __str__(self) -> str:
+        rows = summary(self)
+        if self.failures:
+            rows.append(("First failure", textwrap.shorten(str(self.failures[0]), 300)))
+        rows += [("Warning", printable(warning)) for warning in self.warnings]
+        return aligned(rows)
+
+
+def warn_caller(report: Report) -> None:
+    """Issue the report's warnings, at the line that called the function that calls this one."""
+    for warning in report.warnings:
+        warnings.warn(warning, HLSWarning, stacklevel=3)
+
+
+def summary(report: Report) -> list[tuple[str, str]]:
+    """The report in words, as (label, text), without its failures and warnings."""
+    failed = f", of which {report.failed:,} failed" if report.failed else ""
+    ending = _ENDINGS.get(report.stop_reason, report.stop_reason)
+    fit = f"method {report.method!r}, {report.n_terms:,} terms"
+    if report.evaluations:
+        fit += f", built from {report.evaluations:,} evaluations outside the budget"
+    rows = [
+        ("Runs", f"{report.runs:,} at {report.n_points:,} points{failed}; {ending}"),
+        ("Fit", fit),
+    ]
+    errors = np.column_stack(
+        [report.rmse, report.noise_rmse, report.misfit_rmse, report.runs_to_halve]
+    )
+    for name, (rmse, noise, misfit, further) in zip(report.output_names, errors, strict=True):
+        label = "Error" if len(errors) == 1 else f"Error of {shortened(name)}"
+        parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
+        rows.append(
+            (label, f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}")
+        )
+        if rmse > 0:
+            rows.append(("To halve it", _advice(further)))
+    if report.violation > 0:
+        rows.append(("Constraints", f"met to within {report.violation:.1g} of the fit's range"))
+    return rows
+
+
+def _advice(further: float) -> str:
+    if np.isfinite(further):
+        return f"make about {float(f'{further:.2g}'):,.0f} more runs"
+    return "use a larger basis or more distinct points; more runs at these points will not do it"

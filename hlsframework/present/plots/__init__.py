@@ -1,0 +1,99 @@
+"""Pictures of a surrogate. matplotlib is imported only when one is drawn."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from hlsframework._errors import HLSError, InputError, suggest
+from hlsframework.models.record import FittedModel
+from hlsframework.present.plots import panels
+from hlsframework.present.plots.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PANELS = {
+    "design": panels.design,
+    "noise": panels.noise,
+    "residuals": panels.residuals,
+    "sobol": panels.sobol,
+    "error": panels.error,
+}
+_KINDS = ("summary", "slices", *_PANELS)
+_MAX_SLICES = 8
+
+
+def plot(
+    model: FittedModel,
+    kind: str,
+    *,
+    output: int | str,
+    at: Mapping[str, float] | None,
+    figure: "Figure | None",
+) -> "Figure":
+    """See `Surrogate.plot`."""
+    if kind not in _KINDS:
+        raise InputError(f"There is no plot named {kind!r}. {suggest(kind, _KINDS)}")
+    names = model.output_names
+    if output not in names and output not in range(len(names)):
+        raise InputError(
+            f"There is no output {output!r}. Give a number below {len(names)}, or a name. "
+            f"{suggest(output, names)}"
+        )
+    if not isinstance(at, Mapping | None):
+        raise InputError(f"at must map input names to values, not be {at!r}.")
+    number = names.index(output) if isinstance(output, str) else int(output)
+    return draw(View(model, number, at=at or {}), kind, figure)
+
+
+def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
+    """Draw the panels of one `kind` of plot."""
+    layout = _layout(view, kind)
+    if figure is None:
+        size = (12, 3 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
+        figure = _new_figure(size)
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
+    shared = None
+    for strip, row in zip(figure.subfigures(len(layout), squeeze=False).flat, layout, strict=True):
+        for column, item in enumerate(row, start=1):
+            is_slice = not isinstance(item, str)
+            ax = strip.add_subplot(1, len(row), column, sharey=shared if is_slice else None)
+            ax.spines[["top", "right"]].set_visible(False)
+            if is_slice:
+                panels.along(ax, view, item, labelled=column == 1)
+                shared = ax
+            else:
+                _PANELS[item](ax, view)
+    return figure
+
+
+def _layout(view: View, kind: str) -> list[list[Any]]:
+    """Rows of panels: a number is the slice along that input, and a name is any other panel."""
+    if kind in _PANELS:
+        return [[kind]]
+    if view.costly:
+        return [["design", "noise", "error"]]
+    axes = sorted(view.leading[:_MAX_SLICES])
+    if kind == "slices":
+        return _rows(axes, 4)
+    shares = len(axes) > 1 and view.model.inputs.independent
+    others = [name for name in _PANELS if name != "sobol" or shares]
+    if len(axes) <= 3:
+        return _rows([*axes, *others], 4)
+    return _rows(axes, 4) + _rows(others, 3)
+
+
+def _rows(items: list[Any], most: int) -> list[list[Any]]:
+    """`items` in as few rows as hold them, of nearly equal length."""
+    count = -(-len(items) // most)
+    length = -(-len(items) // count)
+    return [items[start : start + length] for start in range(0, len(items), length)]
+
+
+def _new_figure(size: tuple[float, float]) -> "Figure":
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise HLSError(
+            "Plots need matplotlib, which the 'plot' extra provides: pip install matplotlib"
+        ) from None
+    return Figure(figsize=size)
