@@ -5,13 +5,24 @@ from hlsframework.contracts.contexts import (
     AllocatorContext,
     BasisContext,
     DecoderContext,
+    FamilyContext,
+    NoiseContext,
     ProjectorContext,
     SamplerContext,
 )
 from hlsframework.contracts.hooks import hookimpl
 from hlsframework.contracts.least_squares import weighted_least_squares
-from hlsframework.contracts.predictors import Predictor
-from hlsframework.contracts.protocols import Allocator, Basis, Decoder, Oracle, Projector, Sampler
+from hlsframework.contracts.predictors import NoiseFunction, Predictor
+from hlsframework.contracts.protocols import (
+    Allocator,
+    Basis,
+    Decoder,
+    Family,
+    NoiseModel,
+    Oracle,
+    Projector,
+    Sampler,
+)
 from hlsframework.contracts.registry import register, resolve
 from hlsframework.contracts.rounding import apportion
 from hlsframework.contracts.spaces import (
@@ -41,10 +52,15 @@ __all__ = [
     "DecoderContext",
     "DifferentiableSpace",
     "ExactSpace",
+    "Family",
+    "FamilyContext",
     "FieldSpace",
     "Fit",
     "GradedSpace",
     "Inputs",
+    "NoiseContext",
+    "NoiseFunction",
+    "NoiseModel",
     "Oracle",
     "Outcome",
     "Predictor",

@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 
 from hlsframework import contracts
-from hlsframework._arrays import Ints
+from hlsframework._arrays import Floats, Ints, read_only
 from hlsframework._errors import HLSError, PluginError
 from hlsframework.contracts.registry import describe
+
+_PROBES = 16  # points at which a fitted function is tried
 
 
 @attrs.frozen
@@ -92,6 +94,46 @@ def decode(decoder: contracts.Decoder, context: contracts.DecoderContext) -> con
     call.require_finite(fit.covariance, (space.size, space.size), "a covariance")
     call.require(0 <= fit.misfit < np.inf, f"gave a misfit of {fit.misfit}")
     return attrs.evolve(fit, space=space)
+
+
+def prepare(family: contracts.Family, context: contracts.FamilyContext) -> contracts.Family | None:
+    """The family to fit with, or None if it stands aside."""
+    if not hasattr(family, "prepare"):
+        return family
+    call = _Call("family", family)
+    ready = call(family.prepare, context)
+    call.require(ready is None or isinstance(ready, contracts.Family), "prepared no family")
+    return ready
+
+
+def fit_family(family: contracts.Family, context: contracts.FamilyContext) -> contracts.Predictor:
+    predictor = _Call("family", family)(family.fit, context, contracts.Predictor)
+    predict(family, predictor, context.points[:_PROBES])
+    return predictor
+
+
+def predict(
+    family: contracts.Family, predictor: contracts.Predictor, points: Floats
+) -> tuple[Floats, Floats]:
+    """The values and the variances of a `predictor` that `family` fitted."""
+    call, points = _Call("family", family), read_only(points)
+    values, variances = call(predictor.value, points), call(predictor.variance, points)
+    call.require_finite(values, (len(points),), "values")
+    call.require_finite(variances, (len(points),), "variances")
+    call.require((variances >= 0).all(), "gave negative variances")
+    return values, variances
+
+
+def fit_noise(
+    model: contracts.NoiseModel, context: contracts.NoiseContext
+) -> contracts.NoiseFunction:
+    call = _Call("noise", model)
+    function = call(model.fit, context, contracts.NoiseFunction)
+    means = context.means[:_PROBES]
+    variances = call(lambda points: function.variance(points, means), context.points[:_PROBES])
+    call.require_finite(variances, means.shape, "variances")
+    call.require((variances >= 0).all(), "gave negative variances")
+    return function
 
 
 def project(

@@ -11,9 +11,14 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints, check_design_size, check_fits_in_memory, read_only
+from hlsframework.contracts.predictors import Predictor
 from hlsframework.contracts.spaces import Space
 from hlsframework.contracts.values import Fit
 from hlsframework.inputs.law import Inputs
+
+
+def _fixed_rng() -> np.random.Generator:
+    return np.random.default_rng(0)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -41,13 +46,30 @@ class BasisContext:
 
 @attrs.frozen(kw_only=True, eq=False)
 class SamplerContext:
-    """A request for `n_points` points. A sampler may return up to `max_points` if it needs them."""
+    """A request for `n_points` points. A sampler may return up to `max_points` if it needs them.
+
+    Attributes
+    ----------
+    inputs, space, n_points, max_points, rng
+    fits : tuple of Fit
+        The current linear fit of each output, or empty if there is none.
+    predictors : tuple of Predictor
+        The current fit of each output, which may be a blend. Empty if `fits` is.
+    noise_std : callable or None
+        Once there is a fit, the standard deviation of one run: from points to (k, outputs).
+    runs : int
+        The runs that the coming round will make, at new and old points. 0 if it is not known.
+    """
 
     inputs: Inputs
     space: Space
     n_points: int
     max_points: int
     rng: np.random.Generator
+    fits: tuple[Fit, ...] = ()
+    predictors: tuple[Predictor, ...] = ()
+    noise_std: Callable[[Floats], Floats] | None = None
+    runs: int = 0
 
     def __attrs_post_init__(self) -> None:
         check_design_size(self.n_points, self.inputs.dimension)
@@ -59,6 +81,7 @@ class _DesignContext:
     space: Space
     points: Floats = attrs.field(converter=read_only)
     weights: Floats = attrs.field(converter=read_only)
+    rng: np.random.Generator = attrs.field(factory=_fixed_rng)
 
     @cached_property
     def values(self) -> Floats:
@@ -76,6 +99,8 @@ class AllocatorContext(_DesignContext):
     ----------
     inputs, space, points, weights, values
         The design; `weights` are the sampler's.
+    rng : numpy.random.Generator
+        The only source of randomness, so that one seed gives one model.
     noise_std : ndarray of shape (m,)
         The standard deviation of one run, which may be 0. Several outputs are each put in units
         of their own typical noise, and then combined as a root mean square.
@@ -86,7 +111,9 @@ class AllocatorContext(_DesignContext):
     spent : ndarray of int, shape (m,)
         Runs already made that the fit will use.
     fits : tuple of Fit
-        The current fit of each output, or empty if there is none.
+        The current linear fit of each output, or empty if there is none.
+    predictors : tuple of Predictor
+        The current fit of each output, which may be a blend. Empty if `fits` is.
     output_noise_std : ndarray of shape (m, outputs)
         The noise of each output in its own units.
     """
@@ -96,6 +123,7 @@ class AllocatorContext(_DesignContext):
     minimum: Ints = attrs.field(converter=read_only)
     spent: Ints = attrs.field(converter=read_only)
     fits: tuple[Fit, ...] = ()
+    predictors: tuple[Predictor, ...] = ()
     output_noise_std: Floats = attrs.field(
         converter=read_only,
         default=attrs.Factory(lambda self: self.noise_std[:, None], takes_self=True),
@@ -110,6 +138,8 @@ class DecoderContext(_DesignContext):
     ----------
     inputs, space, points, weights, values
         The design; `weights` are the sampler's.
+    rng : numpy.random.Generator
+        The only source of randomness, so that one seed gives one model.
     counts : ndarray of int, shape (m,)
         Successful runs, at least 1.
     means : ndarray of shape (m,)
@@ -141,6 +171,62 @@ class DecoderContext(_DesignContext):
         converter=read_only,
         default=attrs.Factory(lambda self: np.tile(2 * self.variances, (2, 1)), takes_self=True),
     )
+    output: int = 0
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class FamilyContext(_DesignContext):
+    """The runs of one output at m distinct points: all of the design, or all but one fold.
+
+    Attributes
+    ----------
+    inputs, space, points, weights, values, rng, counts, means, output
+        As for a decoder.
+    variances : ndarray of shape (m,)
+        The variance of each mean, to weight by. It is 0 if there is no noise.
+    lower, upper : float
+        The range in which the output's mean lies, such as 0 to 1 for a probability.
+    linear : Predictor or None
+        The decoder's fit of these same points. The engine always gives it.
+    starts : tuple of Predictor
+        For the fit of all the points, the family's own fits of the folds, from which it may go
+        on. Otherwise empty.
+    """
+
+    counts: Ints = attrs.field(converter=read_only)
+    means: Floats = attrs.field(converter=read_only)
+    variances: Floats = attrs.field(converter=read_only)
+    lower: float = -np.inf
+    upper: float = np.inf
+    linear: Predictor | None = None
+    starts: tuple[Predictor, ...] = ()
+    output: int = 0
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class NoiseContext:
+    """What the runs of one output say of their noise, at m distinct points.
+
+    Attributes
+    ----------
+    inputs, points, rng, counts, output
+        As for a decoder.
+    means : ndarray of shape (m,)
+        The fitted mean, on which the noise may depend.
+    variances : ndarray of shape (m,)
+        Unbiased but rough estimates of the variance of one run, from replicates and residuals.
+        Some or all may be 0.
+    freedom : ndarray of shape (m,)
+        The degrees of freedom of each estimate. They are positive, and need not be whole.
+    """
+
+    inputs: Inputs
+    points: Floats = attrs.field(converter=read_only)
+    counts: Ints = attrs.field(converter=read_only)
+    means: Floats = attrs.field(converter=read_only)
+    variances: Floats = attrs.field(converter=read_only)
+    freedom: Floats = attrs.field(converter=read_only)
+    rng: np.random.Generator = attrs.field(factory=_fixed_rng)
     output: int = 0
 
 

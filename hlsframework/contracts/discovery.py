@@ -15,6 +15,8 @@ KINDS: dict[str, tuple[str, type]] = {
     "sampler": ("hls_samplers", protocols.Sampler),
     "allocator": ("hls_allocators", protocols.Allocator),
     "decoder": ("hls_decoders", protocols.Decoder),
+    "family": ("hls_families", protocols.Family),
+    "noise": ("hls_noise_models", protocols.NoiseModel),
     "projector": ("hls_projectors", protocols.Projector),
     "oracle": ("hls_oracles", protocols.Oracle),
 }
@@ -24,6 +26,8 @@ _BUILT_IN = (
     "hlsframework.components.samplers",
     "hlsframework.components.allocators",
     "hlsframework.components.decoders",
+    "hlsframework.components.families",
+    "hlsframework.components.noise",
     "hlsframework.components.projectors",
     "hlsframework.oracles",
 )

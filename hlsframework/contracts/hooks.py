@@ -4,7 +4,16 @@ from collections.abc import Callable, Mapping
 
 import pluggy
 
-from hlsframework.contracts.protocols import Allocator, Basis, Decoder, Oracle, Projector, Sampler
+from hlsframework.contracts.protocols import (
+    Allocator,
+    Basis,
+    Decoder,
+    Family,
+    NoiseModel,
+    Oracle,
+    Projector,
+    Sampler,
+)
 
 PROJECT = "hlsframework"
 hookimpl = pluggy.HookimplMarker(PROJECT)
@@ -32,6 +41,18 @@ def hls_allocators() -> Mapping[str, Callable[..., Allocator]]:
 @hookspec
 def hls_decoders() -> Mapping[str, Callable[..., Decoder]]:
     """Return ``{name: factory}``; a factory takes options by keyword and gives a `Decoder`."""
+    raise NotImplementedError
+
+
+@hookspec
+def hls_families() -> Mapping[str, Callable[..., Family]]:
+    """Return ``{name: factory}``; a factory takes options by keyword and gives a `Family`."""
+    raise NotImplementedError
+
+
+@hookspec
+def hls_noise_models() -> Mapping[str, Callable[..., NoiseModel]]:
+    """Return ``{name: factory}``; a factory takes options by keyword and gives a `NoiseModel`."""
     raise NotImplementedError
 
 

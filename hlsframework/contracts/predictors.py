@@ -1,4 +1,4 @@
-"""What a family fits: a function with error bars."""
+"""What a family fits, a function with error bars, and what a noise model fits."""
 
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
@@ -37,3 +37,14 @@ class Predictor(Protocol):
         The factory registered as the family ``state()["family"]`` must have a static method
         ``restore(context: RestoreContext) -> Predictor``.
         """
+
+
+@runtime_checkable
+class NoiseFunction(Protocol):
+    """The variance of one run of one output."""
+
+    def variance(self, points: Floats, means: Floats) -> Floats:
+        """At `points`, (k, dimension), where the fitted mean is `means`, (k,). Not negative."""
+
+    def state(self) -> State:
+        """As for a `Predictor`, but restored by the noise model named in ``state()["noise"]``."""

@@ -1,4 +1,4 @@
-"""The six kinds of component.
+"""The eight kinds of component.
 
 A component is a frozen attrs class whose fields are its options. Attributes called optional
 below may be left out, and then have the default stated. Any component may have
@@ -15,9 +15,12 @@ from hlsframework.contracts.contexts import (
     AllocatorContext,
     BasisContext,
     DecoderContext,
+    FamilyContext,
+    NoiseContext,
     ProjectorContext,
     SamplerContext,
 )
+from hlsframework.contracts.predictors import NoiseFunction, Predictor
 from hlsframework.contracts.spaces import Space
 from hlsframework.contracts.values import Fit, Outcome, Projection, Sample
 
@@ -72,6 +75,30 @@ class Decoder(Protocol):
 
     def decode(self, context: DecoderContext) -> Fit:
         """Called for each output, between rounds and at the end."""
+
+
+@runtime_checkable
+class Family(Protocol):
+    """Fits one kind of model, for the blend to weigh against the others.
+
+    Optional: a method ``prepare(context)``, called once for each output with all the points,
+    before `fit`. It returns the family to fit with, which may hold a few settings that it chose,
+    or None if the family cannot help with this output.
+    """
+
+    def fit(self, context: FamilyContext) -> Predictor:
+        """Called with each fold left out, and then with all the points if it earned a weight.
+
+        It is called between rounds too, and may be called on several threads at once.
+        """
+
+
+@runtime_checkable
+class NoiseModel(Protocol):
+    """Smooths rough estimates of the variance of one run into a function."""
+
+    def fit(self, context: NoiseContext) -> NoiseFunction:
+        """Called for each output, with all the points and with folds of them left out."""
 
 
 @runtime_checkable

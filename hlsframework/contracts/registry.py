@@ -27,7 +27,7 @@ def register(kind: str, name: str, factory: Any = None) -> Any:
 
     Parameters
     ----------
-    kind : "basis", "sampler", "allocator", "decoder", "projector" or "oracle"
+    kind : "basis", "sampler", "allocator", "decoder", "family", "noise", "projector" or "oracle"
     name : str
     factory : class or function
         It takes the component's options by keyword.

@@ -119,7 +119,7 @@ class SavableSpace(Space, Protocol):
 
 @attrs.frozen(kw_only=True, eq=False)
 class RestoreContext:
-    """What a basis gets to rebuild a saved space. `field` is the argument of `load`, or None."""
+    """What a component gets to rebuild what it saved. `field` is that of `load`, or None."""
 
     state: State
     inputs: Inputs

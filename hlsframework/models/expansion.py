@@ -6,10 +6,19 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints, State, row_blocks
-from hlsframework.contracts import DifferentiableSpace, Inputs, Space, evaluate_in_blocks
+from hlsframework.contracts import (
+    DecoderContext,
+    DifferentiableSpace,
+    Fit,
+    Inputs,
+    RestoreContext,
+    Space,
+    evaluate_in_blocks,
+)
 from hlsframework.contracts.spaces import CombiningSpace
 from hlsframework.inputs.marginals import Marginal, is_constant
 from hlsframework.models.random_errors import normal_draws, rough_field
+from hlsframework.models.saved import restored, space_state
 
 _STEP = np.finfo(float).eps ** (1 / 3)  # balances rounding and truncation in a central difference
 
@@ -71,6 +80,10 @@ class Expansion:
         return lambda points: combine(self.space, points, errors) + size * rough(points)
 
     def state(self) -> State:
+        return {"family": "polynomial", "space": space_state(self.space), **self.arrays()}
+
+    def arrays(self) -> State:
+        """Its state but for the space, which the outputs of a model share."""
         return {
             "terms": self.terms,
             "coefficients": self.coefficients,
@@ -81,7 +94,26 @@ class Expansion:
         }
 
     @classmethod
-    def restore(cls, state: State, inputs: Inputs, space: Space) -> "Expansion":
+    def of_fit(cls, fit: Fit, context: DecoderContext) -> "Expansion":
+        space = fit.space or context.space
+        return cls(
+            inputs=context.inputs,
+            space=space,
+            terms=np.arange(space.size),
+            coefficients=fit.coefficients,
+            covariance=np.asarray(fit.covariance),
+            misfit=fit.misfit,
+            fit_weights=context.weights if fit.weights is None else fit.weights,
+            prior_variance=fit.prior_variance,
+        )
+
+    @classmethod
+    def restore(cls, context: RestoreContext) -> "Expansion":
+        space = restored("basis", context.state["space"], context)
+        return cls.from_arrays(context.state, context.inputs, space)
+
+    @classmethod
+    def from_arrays(cls, state: State, inputs: Inputs, space: Space) -> "Expansion":
         return cls(
             inputs=inputs,
             space=space,

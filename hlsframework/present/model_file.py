@@ -13,12 +13,13 @@ import numpy as np
 
 from hlsframework._arrays import State
 from hlsframework._errors import HLSError, InputError, PluginError
-from hlsframework.contracts import Inputs, RestoreContext, SavableSpace, Space, registry
+from hlsframework.contracts import Inputs, RestoreContext, Space
 from hlsframework.inputs import restore_inputs
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.noise import NoiseModel
 from hlsframework.models.record import Design, FittedModel, OutputModel
 from hlsframework.models.report import Failure, Report
+from hlsframework.models.saved import restored, restorer, space_state
 from hlsframework.present.archive import decode, read_document, write_archive
 
 FORMAT, VERSION = "hlsframework-model", 1
@@ -29,23 +30,18 @@ _NONSENSE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
     target, space = _path(path), model.space
-    if not isinstance(space, SavableSpace):
-        raise InputError(
-            f"This model cannot be saved, as its space, {type(space).__qualname__}, has no state() "
-            "method. Give it one (see hlsframework.contracts.SavableSpace), or pickle the model."
-        )
     points = model.design.points[:: -(-len(model.design.points) // _CHECK_POINTS)]
     design, report = attrs.asdict(model.design), attrs.asdict(model.report)
     for key in ("means", "variances"):
         design[key] = design[key].reshape(len(model.design.points), -1)
-    state = {
+    state: State = {
         "format": FORMAT,
         "version": VERSION,
         "inputs": model.inputs.state(),
-        "space": space.state(),
+        "space": space_state(space),
         "output_names": report.pop("output_names"),
         "outputs": [
-            output.expansion.state()
+            output.expansion.arrays()
             | {"noise": attrs.asdict(output.noise), "lower": output.lower, "upper": output.upper}
             for output in model.outputs
         ],
@@ -53,7 +49,7 @@ def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
         "report": report,
         "check": {"points": points, "predictions": model.value(points)},
     }
-    _restorer(space.state().get("basis"))  # a file that could never be loaded is no use
+    restorer("basis", state["space"].get("basis"))  # a file that could never be loaded is no use
     try:
         write_archive(Path(os.path.realpath(target)), state)
     except OSError as error:
@@ -78,7 +74,7 @@ def read(path: str | os.PathLike[str], field: Any) -> FittedModel:
         inputs = restore_inputs(state["inputs"])
     with _damage_explained(source, field):
         context = RestoreContext(state=state["space"], inputs=inputs, field=field)
-        model = _model(state, inputs, _restorer(state["space"]["basis"])(context))
+        model = _model(state, inputs, restored("basis", state["space"], context))
         _check_shapes(model)
         _check_predictions(model, state["check"], source)
     return model
@@ -120,18 +116,6 @@ def _check_version(document: State, source: Path) -> None:
         )
 
 
-def _restorer(name: object) -> Any:
-    try:
-        factory = registry.factory("basis", name)
-    except InputError as error:
-        raise InputError(
-            f"The model file needs the basis {name!r}. Install the plugin that has it. {error}"
-        ) from None
-    if not hasattr(factory, "restore"):
-        raise PluginError(f"The basis {name!r} has no restore() method, which a model file needs.")
-    return factory.restore
-
-
 def _model(state: State, inputs: Inputs, space: Space) -> FittedModel:
     report = state["report"]
     sequences = {
@@ -150,7 +134,7 @@ def _model(state: State, inputs: Inputs, space: Space) -> FittedModel:
 
 
 def _output(state: State, inputs: Inputs, space: Space) -> OutputModel:
-    expansion = Expansion.restore(state, inputs, space)
+    expansion = Expansion.from_arrays(state, inputs, space)
     return OutputModel(
         predictor=expansion,
         expansion=expansion,

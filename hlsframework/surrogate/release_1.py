@@ -38,7 +38,7 @@ def unpickled(state: State) -> FittedModel:
     inputs, space = state["inputs"], state["_space"]
 
     def output(fields: State) -> OutputModel:
-        expansion = Expansion.restore(fields, inputs, space)
+        expansion = Expansion.from_arrays(fields, inputs, space)
         return OutputModel(
             predictor=expansion,
             expansion=expansion,
