@@ -9,6 +9,7 @@ from typing import TextIO
 import click
 
 from hlsframework._errors import InputError
+from hlsframework._files import replacing
 
 FILE = click.Path(dir_okay=False, allow_dash=True)
 
@@ -29,5 +30,5 @@ def opened(output: str | None) -> Iterator[TextIO]:
     if output in (None, "-"):
         yield sys.stdout
     else:
-        with Path(output).open("w", encoding="utf-8", newline="") as stream:
+        with replacing(output) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
             yield stream

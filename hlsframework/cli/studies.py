@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework._files import write_text
 from hlsframework._text import counted
 from hlsframework.cli.destinations import FILE, check_output, opened
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
@@ -244,7 +245,7 @@ def _publish(model: Surrogate, folder: Path) -> None:
 
 def _save(model: Surrogate, folder: Path) -> None:
     model.save(folder / _MODEL)
-    (folder / _PAGE).write_text(model.to_html(), encoding="utf-8")
+    write_text(folder / _PAGE, model.to_html())
     click.echo(f"Wrote {_MODEL} and {_PAGE} in {folder}.", err=True)
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import io
-import pickle
 import random
 from contextlib import suppress
 from functools import lru_cache
@@ -11,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hlsframework._callables import loads, protect_scipy_laws
 from hlsframework._errors import SimulatorError
 from hlsframework.contracts import Oracle
 
@@ -32,6 +32,7 @@ class Parcel:
 def pack(oracle: Oracle) -> Parcel:
     import cloudpickle
 
+    protect_scipy_laws()
     held: list[Any] = []
 
     class Pickler(cloudpickle.Pickler):
@@ -54,7 +55,7 @@ def pack(oracle: Oracle) -> Parcel:
 @lru_cache(maxsize=4)
 def unpack(content: bytes) -> Oracle:
     try:
-        return pickle.loads(content)
+        return loads(content)
     except Exception as error:
         raise SimulatorError(
             f"A worker process cannot load the simulator: {type(error).__name__}: {error}. Its "

@@ -1,0 +1,34 @@
+"""What goes to and comes from a user's code arrives whole, and is shared with nobody."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import hlsframework as hls
+from hlsframework._callables import Portable
+
+pytestmark = pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
+
+SQUARE = {"a": (0, 1), "b": (0, 1)}
+LINEAR = {"method": "hls-0", "basis": hls.Polynomial(1), "rng": 0}
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda held: pickle.loads(pickle.dumps(held))])
+def test_scipy_normal_keeps_its_parameters_also_inside_another_law(copied):
+    def normal():
+        return stats.Normal(mu=100, sigma=5)
+
+    laws = [normal(), stats.truncate(normal(), 90, 110), stats.Mixture([normal(), normal()])]
+    medians = [law.median() for law in copied(Portable([*laws, stats.Normal()])).value]
+    assert medians == pytest.approx([100, 100, 100, 0])
+
+
+def test_captured_scipy_normal_reaches_the_workers():
+    law = stats.Normal(mu=100, sigma=5)
+    model = hls.fit(
+        lambda x, rng: x[:, 0] + law.sample(len(x), rng=rng), SQUARE, budget=400, n_jobs=2, **LINEAR
+    )
+    assert np.mean(model([[0.5, 0.5]])) == pytest.approx(100.5, abs=1)  # four standard errors
