@@ -16,7 +16,7 @@ from hlsframework.components.bases import Polynomial, RandomSubspace
 from hlsframework.components.projectors import Shape
 from hlsframework.contracts import hookimpl, register
 from hlsframework.engine import Study, fit, fit_data
-from hlsframework.inputs import Domain, JointInputs, SampledInputs
+from hlsframework.inputs import Choice, Domain, JointInputs, SampledInputs
 from hlsframework.oracles import (
     BatchOracle,
     CommandOracle,
@@ -30,6 +30,7 @@ from hlsframework.surrogate import Report, SobolIndices, Surrogate, Validation, 
 __all__ = [
     "BatchOracle",
     "BudgetError",
+    "Choice",
     "CommandOracle",
     "DakotaOracle",
     "Domain",

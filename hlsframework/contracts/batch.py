@@ -8,6 +8,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts.values import Outcome
+from hlsframework.inputs.choice import Label
 
 MAX_SEED = 2**31 - 1
 
@@ -41,14 +42,15 @@ class Batch:
     """k runs, one to a row. A point that is to be run often appears as often.
 
     To try an oracle by hand, build one from ``ids``, ``points`` and ``names``, and optionally
-    ``seeds`` and ``integer`` (for each input, whether `row` gives an int).
+    ``seeds``, ``integer`` (for each input, whether `row` gives an int) and ``labels`` (for each
+    input, None or its categories).
 
     Attributes
     ----------
     ids : ndarray of int, shape (k,)
         Each run's number in its study.
     points : ndarray of shape (k, dimension)
-        A copy, which may be overwritten.
+        A copy, which may be overwritten. A category is held as its position in its list.
     names : tuple of str
         The inputs' names.
     seeds : ndarray of int, shape (k,)
@@ -61,6 +63,7 @@ class Batch:
     points: Floats
     names: tuple[str, ...]
     _integer: tuple[bool, ...] = ()
+    _labels: tuple[tuple[Label, ...] | None, ...] = ()
     _key: int = attrs.field(default=0, repr=False)
     _seeds: Ints | None = attrs.field(default=None, repr=False)
     _handed: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
@@ -83,11 +86,14 @@ class Batch:
         self._handed["rng"] = _position(rng)
         return rng
 
-    def row(self, number: int) -> dict[str, float | int]:
-        """One run's inputs by name, as plain floats, or ints for inputs with whole values."""
-        integer = self._integer or (False,) * len(self.names)
-        columns = zip(self.names, self.points[number].tolist(), integer, strict=True)
-        return {name: round(value) if whole else value for name, value, whole in columns}
+    def row(self, number: int) -> dict[str, Any]:
+        """One run's inputs by name: floats, ints for inputs with whole values, and labels."""
+        count, row = len(self.names), dict[str, Any]()
+        kinds = self._integer or (False,) * count, self._labels or (None,) * count
+        values = self.points[number].tolist()
+        for name, value, whole, labels in zip(self.names, values, *kinds, strict=True):
+            row[name] = labels[round(value)] if labels else round(value) if whole else value
+        return row
 
 
 def drew_randomness(batch: Batch) -> bool:

@@ -87,7 +87,9 @@ class Outcome:
     """An oracle's `values`, (k,) or (k, outputs), with the reason for each row that failed.
 
     A row has failed if any of its values is not finite. `messages` is keyed by row number.
+    `names` is empty, or names each column's output. The columns of a curve repeat its name.
     """
 
     values: Floats = attrs.field(converter=_floats)
     messages: Mapping[int, str] = attrs.field(factory=dict)
+    names: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=tuple)

@@ -10,22 +10,27 @@ import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
-from hlsframework.inputs.marginals import Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.choice import Choice
+from hlsframework.inputs.marginals import Categorical, Continuous, Discrete, Marginal, Uniform
 from hlsframework.inputs.quantiles import has_heavy_tail, quantile_table
 
 MAX_ATOMS = 200_000
 
 
 def as_marginal(name: str, entry: object) -> Marginal:
-    """The law of input `name`, from bounds, a number or a scipy distribution."""
+    """The law of input `name`, from bounds, a number, a list of values or a distribution."""
     if isinstance(entry, Uniform | Continuous | Discrete):
         return entry
-    if isinstance(entry, np.ndarray) and not entry.ndim:
-        entry = entry.item()
+    if isinstance(entry, Choice):
+        return Categorical.of(entry)
+    if hasattr(entry, "tolist"):  # numpy's and pandas's arrays and scalars
+        entry = entry.tolist()
+    if isinstance(entry, bool):
+        return Categorical.of(Choice([entry]))
     if isinstance(entry, Real):
         return _constant(name, entry)
-    if isinstance(entry, Sequence | np.ndarray) and not isinstance(entry, str):
-        return _bounds(name, entry)
+    if isinstance(entry, Sequence) and not isinstance(entry, str | bytes):
+        return _listed(name, entry)
     if hasattr(entry, "ppf") or hasattr(entry, "icdf"):
         # Probing the far tails makes scipy warn; the table is checked instead.
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -33,8 +38,9 @@ def as_marginal(name: str, entry: object) -> Marginal:
             return _distribution(name, entry)
     raise InputError(
         f"Input {name!r} is {entry!r}. Give (low, high) for a uniform input, a number for a "
-        "constant, or a scipy distribution such as scipy.stats.norm(0, 1). A law of several "
-        "inputs goes in JointInputs, SampledInputs or Domain, which then stands for all inputs."
+        "constant, a list of values or labels such as ['fifo', 'lifo'] (or of one label), or a "
+        "scipy distribution such as scipy.stats.norm(0, 1). A law of several inputs goes "
+        "in JointInputs, SampledInputs or Domain, which then stands for all inputs."
     )
 
 
@@ -44,12 +50,42 @@ def _constant(name: str, value: Real) -> Discrete:
     return Discrete(np.array([float(value)]), np.ones(1), isinstance(value, Integral))
 
 
-def _bounds(name: str, pair: Any) -> Uniform:
-    if isinstance(pair, range) or len(pair) != 2 or not all(isinstance(b, Real) for b in pair):
+def _listed(name: str, entries: Sequence[Any]) -> Marginal:
+    """Categories if any entry is not a number; else bounds, or the values that the input takes."""
+    if len(entries[: MAX_ATOMS + 1]) > MAX_ATOMS:
+        raise _too_many_values(name)
+    if not entries:
+        raise InputError(f"Input {name!r} is {entries!r}, which has no values. Give at least one.")
+    if any(isinstance(entry, bool) or not isinstance(entry, Real) for entry in entries):
+        try:
+            return Categorical.of(Choice(entries))
+        except InputError as error:
+            raise InputError(f"Input {name!r} is {entries!r:.80}. {error}") from None
+    if len(entries) == 2 and not isinstance(entries, range):
+        return _bounds(name, entries)
+    if isinstance(entries, tuple):  # which may well mean (low, high, step) or (low, mode, high)
         raise InputError(
-            f"Input {name!r} is {pair!r}, but bounds are two numbers, (low, high). For a choice "
-            "among values, use scipy.stats.randint or scipy.stats.rv_discrete(values=...)."
+            f"Input {name!r} is {entries!r:.80}, but bounds are two numbers, (low, high). For a "
+            f"choice among these values, write them as a list: {list(entries)!r:.80}."
         )
+    atoms = np.unique(np.array(entries, dtype=float))
+    if len(atoms) < len(entries) or not np.isfinite(atoms).all():
+        raise InputError(
+            f"Input {name!r} is {entries!r:.80}. List finite numbers, each once. For values that "
+            "are not equally likely, use scipy.stats.rv_discrete(values=...)."
+        )
+    whole = all(isinstance(entry, Integral) for entry in entries)
+    return Discrete(atoms, np.full(len(atoms), 1 / len(atoms)), whole)
+
+
+def _too_many_values(name: str) -> InputError:
+    return InputError(
+        f"Input {name!r} spreads over more than {MAX_ATOMS:,} values. Give it a continuous law, "
+        "and round inside the simulator."
+    )
+
+
+def _bounds(name: str, pair: Any) -> Uniform:
     low, high = map(float, pair)
     if not np.isfinite(high - low):
         raise InputError(
@@ -151,9 +187,6 @@ def _discrete(name: str, law: Any, median: float) -> Discrete:
     if kept.sum() > MAX_ATOMS:
         kept = probabilities > 1e-30
     if kept.sum() > MAX_ATOMS or probabilities.sum() < 1 - 1e-7:
-        raise InputError(
-            f"Input {name!r} spreads over more than {MAX_ATOMS:,} values. Give it a continuous "
-            "law, and round inside the simulator."
-        )
+        raise _too_many_values(name)
     atoms, probabilities = atoms[kept].astype(float), probabilities[kept]
     return Discrete(atoms, probabilities / probabilities.sum(), bool((atoms % 1 == 0).all()))

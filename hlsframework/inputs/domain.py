@@ -9,6 +9,7 @@ import scipy
 from hlsframework._arrays import Bools, Floats, State, row_blocks
 from hlsframework._callables import Portable
 from hlsframework._errors import InputError
+from hlsframework.inputs.codec import require, saved_array
 from hlsframework.inputs.law import IndependentInputs, Inputs, as_inputs
 from hlsframework.inputs.sampled import draw_rows
 from hlsframework.inputs.scores import wide_scores
@@ -29,6 +30,7 @@ class Domain(Inputs):
         Independent inputs, as `fit` takes them.
     predicate : callable
         From points of the box, (k, dimension), to k booleans. It must hold on at least 0.2% of it.
+        As a batch function does, it sees a category's position in its list.
     """
 
     independent = False
@@ -91,8 +93,10 @@ class Domain(Inputs):
     def restore(cls, state: State) -> "Domain":
         domain, box = cls.__new__(cls), IndependentInputs.restore(state)
         domain._box, domain.names, domain.marginals = box, box.names, box.marginals
-        domain._predicate, domain._share = Portable(None), state["share"]
-        domain._kept = state["points"]
+        domain._predicate, domain._share = Portable(None), float(saved_array(state, "share", ()))
+        domain._kept = saved_array(state, "points", (None, box.dimension))
+        require(0 < domain._share <= 1, f"a domain takes up {domain._share} of its box")
+        require(box.contains(domain._kept).all(), "a domain has points outside its box")
         return domain
 
     def _wide_quadrature(self, n_points: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

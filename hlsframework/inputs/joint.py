@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, State
 from hlsframework._errors import InputError
+from hlsframework.inputs.codec import require, saved_names
 from hlsframework.inputs.distributions import as_marginal
 from hlsframework.inputs.joint_families import FAMILIES, family_of
 from hlsframework.inputs.law import Inputs
@@ -71,14 +71,16 @@ class JointInputs(Inputs):
             "kind": "joint",
             "names": list(self.names),
             "family": next(name for name, cls in FAMILIES.items() if isinstance(self._law, cls)),
-            "parameters": attrs.asdict(self._law),
+            "parameters": self._law.state(),
         }
 
     @classmethod
     def restore(cls, state: State) -> "JointInputs":
         if state["family"] == "table":
             return cls(SampledInputs.restore(state))
-        return cls(FAMILIES[state["family"]](**state["parameters"]), names=state["names"])
+        require(state["family"] in FAMILIES, f"the joint law {state['family']!r} is unknown")
+        law = FAMILIES[state["family"]].restore(state["parameters"])
+        return cls(law, names=saved_names(state, len(law.margins())))
 
 
 _HELD = (SampledInputs, *FAMILIES.values())

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 import scipy
 
-from hlsframework._arrays import Bools, Floats
+from hlsframework._arrays import Bools, Floats, State
+from hlsframework.inputs.codec import require, saved_array
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +28,14 @@ class Normal:
 
     def contains(self, points: Floats) -> Bools:
         return np.asarray(np.isfinite(points).all(axis=1))
+
+    def state(self) -> State:
+        return {"mean": self.mean, "covariance": self.covariance}
+
+    @classmethod
+    def restore(cls, state: State) -> "Normal":
+        mean = saved_array(state, "mean", (None,))
+        return cls(mean, _saved_covariance(state, "covariance", len(mean)))
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +61,15 @@ class Student:
     def contains(self, points: Floats) -> Bools:
         return np.asarray(np.isfinite(points).all(axis=1))
 
+    def state(self) -> State:
+        return {"centre": self.centre, "shape": self.shape, "freedom": self.freedom}
+
+    @classmethod
+    def restore(cls, state: State) -> "Student":
+        centre, freedom = saved_array(state, "centre", (None,)), saved_array(state, "freedom", ())
+        require(freedom > 0, f"a Student law has {freedom} degrees of freedom")
+        return cls(centre, _saved_covariance(state, "shape", len(centre)), float(freedom))
+
 
 @attrs.frozen(eq=False)
 class Dirichlet:
@@ -71,6 +89,15 @@ class Dirichlet:
     def contains(self, points: Floats) -> Bools:
         return (points >= 0).all(axis=1) & (np.abs(points.sum(axis=1) - 1) < 1e-6)
 
+    def state(self) -> State:
+        return {"alpha": self.alpha}
+
+    @classmethod
+    def restore(cls, state: State) -> "Dirichlet":
+        alpha = saved_array(state, "alpha", (None,))
+        require(len(alpha) > 1 and alpha.min() > 0, f"a Dirichlet law has alpha = {alpha}")
+        return cls(alpha)
+
 
 FAMILIES: dict[str, Any] = {"normal": Normal, "student": Student, "dirichlet": Dirichlet}
 
@@ -87,6 +114,15 @@ def family_of(law: Any) -> Normal | Student | Dirichlet | None:
     if isinstance(law, type(stats.dirichlet([1, 1]))):
         return Dirichlet(np.array(law.alpha, dtype=float))
     return None
+
+
+def _saved_covariance(state: State, key: str, size: int) -> Floats:
+    matrix = saved_array(state, key, (size, size))
+    units = np.sqrt(np.abs(np.diag(matrix))) + (np.diag(matrix) == 0)
+    # Only the lower triangle counts, here as in scipy and in `_root`.
+    least = np.linalg.eigvalsh(matrix / np.outer(units, units))[0]
+    require(least > -1e-6, f"{key} is not positive semidefinite")
+    return matrix
 
 
 def _root(covariance: Floats) -> Floats:

@@ -9,8 +9,10 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats, State
 from hlsframework._errors import InputError
+from hlsframework.inputs.choice import Label
+from hlsframework.inputs.codec import marginal_state, restore_marginal, saved_names
 from hlsframework.inputs.distributions import as_marginal
-from hlsframework.inputs.marginals import Marginal, marginal_state, restore_marginal
+from hlsframework.inputs.marginals import Categorical, Marginal
 from hlsframework.inputs.names import checked_names
 from hlsframework.inputs.sequences import unit_points
 
@@ -28,7 +30,8 @@ class Inputs(ABC):
     marginals : tuple
         One law per input, each with ``support`` (low, high), ``quantile(unit)``,
         ``quadrature()`` (nodes, weights), ``discrete`` (whether those nodes are all of its
-        values, as for a constant) and ``integer`` (whether its values are whole). Unless
+        values, as for a constant), ``integer`` (whether its values are whole) and
+        ``categorical`` (whether they are positions in a list of ``labels``, with no order). Unless
         `independent`, they give each input's range and rough shape only.
     independent : bool
         Whether the law is the product of `marginals`.
@@ -41,6 +44,11 @@ class Inputs(ABC):
     @property
     def dimension(self) -> int:
         return len(self.names)
+
+    @property
+    def labels(self) -> tuple[tuple[Label, ...] | None, ...]:
+        """For each input, its categories, or None. A point holds a category's position there."""
+        return tuple(m.labels if isinstance(m, Categorical) else None for m in self.marginals)
 
     @abstractmethod
     def sample(self, n_points: int, rng: np.random.Generator, *, draws: str = "sobol") -> Floats:
@@ -89,7 +97,8 @@ class IndependentInputs(Inputs):
 
     @classmethod
     def restore(cls, state: State) -> "IndependentInputs":
-        return cls(tuple(state["names"]), tuple(map(restore_marginal, state["marginals"])))
+        marginals = tuple(map(restore_marginal, state["marginals"]))
+        return cls(saved_names(state, len(marginals)), marginals)
 
 
 def as_inputs(inputs: Any) -> Inputs:

@@ -12,10 +12,16 @@ import attrs
 import numpy as np
 import scipy
 
-from hlsframework._arrays import Bools, Floats, State
+from hlsframework._arrays import Bools, Floats
+from hlsframework.inputs.choice import Choice, Label, positions_among
 
 SCORES = 4 * np.sinh(np.linspace(-1, 1, 4097) * np.arcsinh(37 / 4))
 """Normal scores at which laws are tabulated: dense in the bulk, and out to 1e-300 in the tails."""
+
+# A value that lies outside a law by rounding alone counts as inside, if it is also close on the
+# law's own scale, so that a narrow law far from zero is not widened.
+_ROUNDING = 5e-6  # of the value: six significant digits, as in float32 and printf's %g
+_NEGLIGIBLE = 1e-4  # of the law's spread
 
 
 def score_weights(scores: Floats) -> Floats:
@@ -39,7 +45,7 @@ class Uniform:
 
     low: float
     high: float
-    discrete = integer = False
+    discrete = integer = categorical = False
 
     @property
     def support(self) -> tuple[float, float]:
@@ -59,7 +65,7 @@ class Uniform:
         return self.from_score(SCORES), score_weights(SCORES)
 
     def contains(self, values: Floats) -> Bools:
-        return _within(values, self.support)
+        return _within(values, self.support, self.high - self.low)
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +82,7 @@ class Continuous:
     support: tuple[float, float] = attrs.field(converter=_pair)
     family: str
     parameters: tuple[float, ...] = attrs.field(default=(), converter=_floats)
-    discrete = integer = False
+    discrete = integer = categorical = False
 
     def quantile(self, unit: Floats) -> Floats:
         return self.from_score(scipy.special.ndtri(np.clip(unit, 2.0**-53, 1 - 2.0**-53)))
@@ -89,7 +95,9 @@ class Continuous:
         return self.values, score_weights(self.scores)
 
     def contains(self, values: Floats) -> Bools:
-        return _within(values, self.support)
+        # A lognormal is fitted in the logarithm of the distance from its end, so nothing is near.
+        lower, upper = np.interp([-1, 1], self.scores, self.values)
+        return _within(values, self.support, 0.0 if self.family == "lognormal" else upper - lower)
 
     @cached_property
     def score_curve(self) -> Any:
@@ -113,6 +121,7 @@ class Discrete:
     probabilities: Floats
     integer: bool
     discrete = True
+    categorical = False
 
     @property
     def support(self) -> tuple[float, float]:
@@ -128,33 +137,60 @@ class Discrete:
     def contains(self, values: Floats) -> Bools:
         above = np.minimum(np.searchsorted(self.atoms, values), len(self.atoms) - 1)
         neighbours = self.atoms[[np.maximum(above - 1, 0), above]]
-        at_lower, at_upper = np.isclose(neighbours, values, rtol=1e-12, atol=0)
-        return at_lower | at_upper
+        gap = 0.0 if self.integer else np.diff(self.atoms).min(initial=np.inf)
+        slack = np.maximum(1e-12 * np.abs(neighbours), _slack(neighbours, gap))
+        return np.asarray((np.abs(neighbours - values) <= slack).any(axis=0))
+
+
+@attrs.frozen(eq=False)
+class Categorical(Discrete):
+    """A law on `labels` that have no order. Points hold their positions, which are the `atoms`."""
+
+    labels: tuple[Label, ...]
+    categorical = True
+
+    @classmethod
+    def of(cls, choice: Choice) -> "Categorical":
+        count = len(choice.labels)
+        chances = np.array(choice.probabilities or np.ones(count))
+        return cls(np.arange(float(count)), chances / chances.sum(), True, choice.labels)
+
+    def positions(self, values: Any, name: str) -> Floats:
+        """The position of each label in `values`, and NaN for an empty cell.
+
+        A label is also known as a table spells it: ``"TRUE"`` for True, or ``"3.0"`` for 3. Any
+        other value is an `InputError` that names the input, `name`, and lists its labels.
+        """
+        return positions_among(self.labels, values, name)
+
+    def label(self, position: float) -> Label:
+        return self.labels[round(position)]
+
+    @cached_property
+    def score_curve(self) -> Any:
+        """A number for each position, in which polynomials serve as the categories' contrasts.
+
+        Any K distinct numbers give the same functions by degree K - 1. Chebyshev points keep the
+        recurrence stable, and are dealt out by label so that the order of the list has no effect.
+        """
+        ranks = np.argsort(np.argsort([str(label) for label in self.labels], kind="stable"))
+        nodes = -np.cos(np.pi * (ranks + 0.5) / len(ranks))
+        return scipy.interpolate.PchipInterpolator(self.atoms, nodes)
 
 
 Marginal: TypeAlias = Uniform | Continuous | Discrete
-_KINDS: dict[str, Any] = {"uniform": Uniform, "continuous": Continuous, "discrete": Discrete}
 
 
 def is_constant(marginal: Marginal) -> bool:
     return marginal.support[0] == marginal.support[1]
 
 
-def marginal_state(marginal: Marginal) -> State:
-    kind = next(name for name, cls in _KINDS.items() if isinstance(marginal, cls))
-    fields = attrs.asdict(marginal, recurse=False)
-    # Arrays, unlike JSON lists, can hold the infinite end of a support.
-    return {"kind": kind} | {
-        key: np.array(value, dtype=float) if isinstance(value, tuple) else value
-        for key, value in fields.items()
-    }
+def _slack(values: Any, spread: float) -> Any:
+    return np.minimum(_ROUNDING * np.abs(values), _NEGLIGIBLE * spread)
 
 
-def restore_marginal(state: State) -> Marginal:
-    return _KINDS[state["kind"]](**{key: value for key, value in state.items() if key != "kind"})
-
-
-def _within(values: Floats, support: tuple[float, float]) -> Bools:
+def _within(values: Floats, support: tuple[float, float], spread: float) -> Bools:
     low, high = support
-    slack = 1e-12 * (high - low) if np.isfinite(high - low) else 0.0
-    return (values >= low - slack) & (values <= high + slack)
+    arithmetic = 1e-12 * (high - low) if np.isfinite(high - low) else 0.0
+    below, above = np.maximum(arithmetic, _slack(support, spread))
+    return (values >= low - below) & (values <= high + above)

@@ -7,8 +7,17 @@ import scipy
 
 from hlsframework._arrays import Bools, Floats, State, read_only
 from hlsframework._errors import InputError
+from hlsframework.inputs.choice import Choice, Label, is_missing, positions_among
+from hlsframework.inputs.codec import require, saved_array, saved_labels, saved_names
 from hlsframework.inputs.law import Inputs
-from hlsframework.inputs.marginals import SCORES, Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.marginals import (
+    SCORES,
+    Categorical,
+    Continuous,
+    Discrete,
+    Marginal,
+    Uniform,
+)
 from hlsframework.inputs.names import checked_names
 from hlsframework.inputs.sequences import unit_points
 
@@ -24,6 +33,8 @@ class SampledInputs(Inputs):
     Parameters
     ----------
     samples : array of shape (rows, inputs), mapping of columns, or data frame
+        A named column of text or booleans, or of pandas's categorical type, holds categories.
+        Their positions are those of the sorted labels.
     names : sequence of str, optional
         The names of an array's columns, x1, x2, ... by default; or the columns to take from a
         mapping or a data frame, all by default.
@@ -34,13 +45,18 @@ class SampledInputs(Inputs):
     def __init__(self, samples: Any, *, names: Any = None) -> None:
         if hasattr(samples, "keys"):
             names = list(samples.keys()) if names is None else names
-            self.samples = _table(_columns(samples, names)).T
+            names = [names] if isinstance(names, str) else list(names)
+            coded = [_coded(_column(samples, name), name) for name in names]
+            table, labels = _table([column for column, _ in coded]).T, [each for _, each in coded]
         else:
-            self.samples = _table(samples)
-        self.samples = read_only(np.ascontiguousarray(self.samples.reshape(len(self.samples), -1)))
-        self.names = checked_names(names, self.samples.shape[1])
+            table, labels = _table(samples), None
+        self._hold(table.reshape(len(table), -1), names, labels)
+
+    def _hold(self, table: Floats, names: Any, labels: Any) -> None:
+        self.samples = read_only(np.ascontiguousarray(table))
+        self.names = checked_names(names, table.shape[1])
         _check_rows(self.samples, self.names)
-        self.marginals = tuple(map(_marginal, self.samples.T))
+        self.marginals = tuple(map(_marginal, self.samples.T, labels or [None] * len(self.names)))
 
     def __repr__(self) -> str:
         return f"SampledInputs(<{len(self.samples):,} rows>, names={self.names!r})"
@@ -57,15 +73,24 @@ class SampledInputs(Inputs):
         return rows, np.full(len(rows), 1 / len(rows))
 
     def contains(self, points: Floats) -> Bools:
-        columns = zip(self.marginals, points.T, strict=True)
-        return np.all([Uniform(*marginal.support).contains(x) for marginal, x in columns], axis=0)
+        sides = [m if m.categorical else Uniform(*m.support) for m in self.marginals]
+        return np.all([side.contains(x) for side, x in zip(sides, points.T, strict=True)], axis=0)
 
     def state(self) -> State:
-        return {"kind": "sampled", "names": list(self.names), "samples": self.samples}
+        state = {"kind": "sampled", "names": list(self.names), "samples": self.samples}
+        return state | ({"labels": self.labels} if any(self.labels) else {})
 
     @classmethod
     def restore(cls, state: State) -> "SampledInputs":
-        return cls(state["samples"], names=state["names"])
+        table = saved_array(state, "samples", (None, None))
+        saved = state.get("labels", [None] * table.shape[1])
+        labels = [None if each is None else saved_labels(each) for each in saved]
+        for column, each in zip(table.T, labels, strict=True):
+            sound = each is None or np.array_equal(np.unique(column), np.arange(len(each)))
+            require(sound, f"the samples are not positions among {each}")
+        law = cls.__new__(cls)
+        law._hold(table, saved_names(state, table.shape[1]), labels)
+        return law
 
 
 def draw_rows(table: Floats, n_points: int, rng: np.random.Generator, draws: str) -> Floats:
@@ -73,13 +98,44 @@ def draw_rows(table: Floats, n_points: int, rng: np.random.Generator, draws: str
     return table[(unit * len(table)).astype(int)]
 
 
-def _columns(samples: Any, names: Any) -> list[Any]:
+def _column(samples: Any, name: Any) -> Any:
     try:
-        return [samples[name] for name in ([names] if isinstance(names, str) else names)]
+        return samples[name]
     except KeyError as error:
         raise InputError(
             f"The samples have no column {error}. They have {list(samples.keys())}."
         ) from None
+
+
+def _coded(column: Any, name: Any) -> tuple[Any, tuple[Label, ...] | None]:
+    """A column of categories as positions, with its labels; any other as it is, with None."""
+    dtype = getattr(column, "dtype", None)
+    if getattr(dtype, "kind", "O") in "iuf" or not hasattr(column, "__iter__"):
+        return column, None
+    cells = [cell for cell in column if not is_missing(cell)]
+    flags = all(isinstance(cell, bool | np.bool_) for cell in cells) and len(set(cells)) == 2
+    words = [cell for cell in cells if isinstance(cell, str) and not _is_number(cell)]
+    if not (flags or words or getattr(dtype, "name", None) == "category"):
+        return column, None
+    if words and len(words) < len(cells) / 10:  # more likely slips among numbers than labels
+        raise InputError(
+            f"The samples must be numbers or labels, and {name!r} has {words[0]!r} among numbers. "
+            "Remove such rows, or give the column pandas's categorical type."
+        )
+    try:
+        ordered = sorted(set(cells), key=lambda cell: (isinstance(cell, str), cell))
+        labels = Choice(ordered).labels
+    except (InputError, TypeError) as error:
+        raise InputError(f"Input {name!r} cannot be read as categories. {error}") from None
+    return positions_among(labels, column, name), labels
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _table(rows: Any) -> Floats:
@@ -108,8 +164,10 @@ def _check_rows(samples: Floats, names: tuple[str, ...]) -> None:
             )
 
 
-def _marginal(column: Floats) -> Marginal:
+def _marginal(column: Floats, labels: tuple[Label, ...] | None) -> Marginal:
     atoms, counts = np.unique(column, return_counts=True)
+    if labels is not None:
+        return Categorical(atoms, counts / len(column), True, labels)
     whole = bool((atoms % 1 == 0).all())
     if len(atoms) <= min(_FEW_VALUES, len(column) / 2) or (whole and len(atoms) <= 10_000):
         return Discrete(atoms, counts / len(column), whole)

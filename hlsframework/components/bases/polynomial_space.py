@@ -9,6 +9,7 @@ from hlsframework._arrays import Floats, Ints, State, read_only, row_blocks
 from hlsframework.components.bases.christoffel import christoffel_points
 from hlsframework.components.bases.univariate import Univariate
 from hlsframework.contracts import Inputs
+from hlsframework.inputs.codec import require, saved_array
 
 _SPARSEST = 40  # entries of a matrix product that cost about as much as forming one function
 
@@ -70,9 +71,11 @@ class PolynomialSpace:
     @classmethod
     def restore(cls, state: State, inputs: Inputs) -> "PolynomialSpace":
         pairs = zip(inputs.marginals, state["families"], strict=True)
-        return cls(
-            tuple(Univariate(marginal, **saved) for marginal, saved in pairs), state["indices"]
-        )
+        families = tuple(Univariate.restore(saved, marginal) for marginal, saved in pairs)
+        indices = saved_array(state, "indices", (None, len(families)))
+        allowed = (indices >= 0) & (indices <= [family.max_degree for family in families])
+        require((allowed & (indices % 1 == 0)).all(), "a term has a degree that its input lacks")
+        return cls(families, indices.astype(np.int64))
 
     def _tables(self, points: Floats) -> list[Floats]:
         """For each input, its polynomials from degree 1 up, (degree, k)."""

@@ -54,7 +54,8 @@ class Realisations(ABC):
         """Shape (outputs, draws, k)."""
 
     def _failure(self, point: Floats, why: str) -> SimulatorError:
-        where = dict(zip(self.inputs.names, point.tolist(), strict=True))
+        columns = zip(self.inputs.names, point.tolist(), self.inputs.labels, strict=True)
+        where = {name: labels[round(x)] if labels else x for name, x, labels in columns}
         return SimulatorError(
             f"A realisation of the simulator failed at {where}: {why}. A random subspace needs a "
             "value at every point. Narrow the inputs, or use a polynomial basis."
@@ -124,6 +125,7 @@ class SeededRealisations(Realisations):
             points=point[None].copy(),
             names=self.inputs.names,
             integer=tuple(marginal.integer for marginal in self.inputs.marginals),
+            labels=self.inputs.labels,
             seeds=seed.copy(),
         )
         result = self.simulator.value.run(batch)

@@ -7,7 +7,8 @@ import numpy as np
 
 from hlsframework._arrays import Floats, State, row_blocks
 from hlsframework.components.bases import recurrences
-from hlsframework.inputs.marginals import Continuous, Discrete, Marginal, Uniform
+from hlsframework.inputs.codec import require, saved_array
+from hlsframework.inputs.marginals import Categorical, Continuous, Discrete, Marginal, Uniform
 
 MAX_DEGREE = 256
 
@@ -20,6 +21,9 @@ class Univariate:
     t the normal score of x (``"score"``). The last two serve laws with tails so heavy that
     polynomials in x itself do not span the square-integrable functions, and laws that spread
     over orders of magnitude.
+
+    K categories each have a score too. The polynomials of degrees 1 to K - 1 in it are orthonormal
+    contrasts between the categories, none of which is rougher than another.
     """
 
     marginal: Any
@@ -42,7 +46,23 @@ class Univariate:
         return p[1] * slope if order == 1 else p[2] * slope**2 + p[1] * self._variable(x, 2)
 
     def state(self) -> State:
-        return attrs.asdict(self, recurse=False, filter=lambda field, _: field.name != "marginal")
+        return {
+            "centres": self.centres,
+            "norms": self.norms,
+            "shift": self.shift,
+            "scale": self.scale,
+            "transform": self.transform,
+        }
+
+    @classmethod
+    def restore(cls, state: State, marginal: Marginal) -> "Univariate":
+        centres, transform = saved_array(state, "centres", (None,)), state["transform"]
+        norms = saved_array(state, "norms", centres.shape)
+        shift, scale = (float(saved_array(state, key, ())) for key in ("shift", "scale"))
+        require(scale > 0 and norms.min() > 0, "a polynomial's norm or scale is not positive")
+        scored = transform == "score" and isinstance(marginal, Continuous | Categorical)
+        require(scored or transform in ("none", "log"), f"an input's transform is {transform!r}")
+        return cls(marginal, centres, norms, shift, scale, transform)
 
     def _variable(self, x: Floats, order: int) -> Any:
         """t, or its derivative of that `order`."""
@@ -63,6 +83,10 @@ def univariate_polynomials(marginal: Marginal) -> Univariate:
         return Univariate(
             marginal, *recurrences.jacobi(MAX_DEGREE, 1, 1), marginal.low + half, half
         )
+    if isinstance(marginal, Categorical) and len(marginal.labels) > 1:
+        scores = marginal.score_curve(marginal.atoms)
+        recurrence = recurrences.stieltjes(len(scores) - 1, scores, marginal.probabilities)
+        return _trimmed(Univariate(marginal, *recurrence, transform="score"))
     if isinstance(marginal, Discrete) or marginal.family == "light":
         return _trimmed(_computed(marginal))
     return _classical(marginal)
