@@ -164,9 +164,9 @@ SIMULATORS = dict(
             lead_time=(2, 9),
         ),
         _simulator(iron_ore, 160, start_price=(60, 110), sell_price=(90, 140), volatility=(3, 12)),
-        _simulator(call_centre, 250, arrival_rate=(0.3, 2), call_length=(1, 5), patience=(1, 10)),
-        _simulator(epidemic, 120, contacts=(2, 6), spread=(0.02, 0.4), recovery=(0.1, 0.8)),
-        _simulator(segregation, 80, density=(0.5, 0.9), minority=(0.1, 0.5), homophily=(0.2, 0.8)),
+        _simulator(call_centre, 120, arrival_rate=(0.3, 2), call_length=(1, 5), patience=(1, 10)),
+        _simulator(epidemic, 80, contacts=(2, 6), spread=(0.02, 0.4), recovery=(0.1, 0.8)),
+        _simulator(segregation, 64, density=(0.5, 0.9), minority=(0.1, 0.5), homophily=(0.2, 0.8)),
     ]
 )
 
