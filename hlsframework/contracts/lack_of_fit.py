@@ -4,6 +4,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts.contexts import DecoderContext
+from hlsframework.contracts.grading import Grading
 from hlsframework.contracts.spaces import ProductSpace, evaluate_in_blocks
 
 _MAX_TERMS = 400
@@ -17,7 +18,9 @@ def misfit_in_next_terms(context: DecoderContext, coefficients: Floats) -> float
     space, size = context.space, context.space.size
     if not isinstance(space, ProductSpace) or len(context.points) <= size:
         return 0.0
-    beyond = _next_terms(space.indices, space.max_indices)
+    grading = Grading.of(context.inputs, space.max_indices)
+    degrees = _next_degrees(grading.degrees(space.indices), grading.max_degrees)
+    beyond = grading.indices(grading.fitting(degrees, _MAX_TERMS))
     if not len(beyond):
         return 0.0
     weights = context.weights / context.weights.sum()
@@ -41,9 +44,9 @@ def _signal(estimates: Floats, covariance: Floats) -> float:
     return float(excess[clear].sum())
 
 
-def _next_terms(indices: Ints, caps: Ints) -> Ints:
-    """The lowest terms up to two degrees beyond `indices`: an even function skips odd ones."""
-    seen = set(map(tuple, indices.tolist()))
+def _next_degrees(degrees: Ints, caps: Ints) -> Ints:
+    """The lowest rows up to two degrees beyond `degrees`: an even function skips odd ones."""
+    seen = set(map(tuple, degrees.tolist()))
     # The constant leads, in case the index set left it out.
     found = [constant] if (constant := (0,) * len(caps)) not in seen else []
     frontier = sorted(seen | {constant}, key=lambda term: (sum(term), term))

@@ -9,6 +9,7 @@ from hlsframework.components.bases.polynomial_space import PolynomialSpace
 from hlsframework.components.bases.span import Span, check_grid, on_grid, transformed_grid
 from hlsframework.components.grid import default_grid_size
 from hlsframework.contracts import Inputs
+from hlsframework.contracts.grading import Grading
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -38,7 +39,8 @@ def dependent_space(
     """Orthonormalise by rising degree, leaving out products that the law makes redundant."""
     n_points = default_grid_size(products.size)
     check_grid(n_points, products.size, inputs.dimension)
-    indices = products.indices[np.argsort(products.indices.sum(axis=1), kind="stable")]
+    degrees = Grading.of(inputs, products.max_indices).degrees(products.indices)
+    indices = products.indices[np.argsort(degrees.sum(axis=1), kind="stable")]
     points, weights = inputs.quadrature(n_points, rng, tails=True)
     values = on_grid(PolynomialSpace(products.families, indices), points, len(indices))
     transform, _, kept = in_order(triangular_factor(values, weights))

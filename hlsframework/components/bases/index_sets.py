@@ -6,6 +6,7 @@ import numpy as np
 
 from hlsframework._arrays import Ints
 from hlsframework._errors import InputError
+from hlsframework.contracts.grading import Grading, counting_up
 
 MAX_TERMS = 8_000
 NAMES = ("total", "tensor", "hyperbolic")
@@ -26,15 +27,25 @@ def index_set(name: str, degree: int, caps: Ints) -> Ints:
         else:
             room = np.full(len(indices), degree)
         choices = np.minimum(room, cap) + 1
-        if choices.sum() > MAX_TERMS:
-            raise InputError(
-                f"The {name} index set of degree {degree} in {len(caps)} inputs has at least "
-                f"{choices.sum():,} terms, and the limit is {MAX_TERMS:,}. Lower the degree, use "
-                "index_set='hyperbolic', or leave the degree out for the data to choose."
-            )
-        column = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
-        indices = np.column_stack([np.repeat(indices, choices, axis=0), column])
+        _check_size(choices.sum(), name, degree, len(caps))
+        indices = np.column_stack([np.repeat(indices, choices, axis=0), counting_up(choices)])
     return indices[np.lexsort((*(-indices.T[::-1]), indices.sum(axis=1)))]
+
+
+def graded_set(name: str, degree: int, grading: Grading) -> Ints:
+    """The indices of the named set, in which each contrast between categories has degree 1."""
+    degrees = index_set(name, degree, grading.max_degrees)
+    _check_size(grading.block_sizes(degrees).sum(), name, degree, degrees.shape[1])
+    return grading.indices(degrees)
+
+
+def _check_size(count: float, name: str, degree: int, dimension: int) -> None:
+    if count > MAX_TERMS:
+        raise InputError(
+            f"The {name} index set of degree {degree} in {dimension} inputs has at least "
+            f"{count:,.0f} terms, and the limit is {MAX_TERMS:,}. Lower the degree, use "
+            "index_set='hyperbolic', or leave the degree out for the data to choose."
+        )
 
 
 def given_indices(rows: Any) -> tuple[tuple[int, ...], ...]:

@@ -8,10 +8,11 @@ import numpy as np
 from hlsframework._arrays import Ints, whole_number
 from hlsframework._errors import InputError, suggest
 from hlsframework.components.bases.dependent_space import DependentSpace, dependent_space
-from hlsframework.components.bases.index_sets import NAMES, given_indices, index_set
+from hlsframework.components.bases.index_sets import MAX_TERMS, NAMES, given_indices, graded_set
 from hlsframework.components.bases.polynomial_space import PolynomialSpace
 from hlsframework.components.bases.univariate import Univariate, univariate_polynomials
 from hlsframework.contracts import BasisContext, RestoreContext, Space
+from hlsframework.contracts.grading import Grading
 from hlsframework.inputs.marginals import Discrete
 
 
@@ -32,6 +33,7 @@ class Polynomial:
     """Polynomials, orthonormal under the input law.
 
     For inputs that depend on each other they are orthonormalised on a grid, by rising degree.
+    An input with K categories has K - 1 contrasts between them, which all count as degree 1.
 
     Parameters
     ----------
@@ -68,17 +70,17 @@ class Polynomial:
     def _products(self, context: BasisContext) -> PolynomialSpace:
         inputs = context.inputs
         families = tuple(map(univariate_polynomials, inputs.marginals))
-        caps = np.array([family.max_degree for family in families])
+        grading = Grading.of(inputs, np.array([family.max_degree for family in families]))
         if not isinstance(self.index_set, str):
-            indices = np.array(self.index_set)
-            _check_given(indices, caps, inputs.names)
-            return PolynomialSpace(families, indices)
+            degrees = np.array(self.index_set)
+            _check_given(degrees, grading, inputs.names)
+            return PolynomialSpace(families, grading.indices(degrees))
         if self.degree is None:
-            indices = _affordable(self.index_set, caps, _most_terms(context))
+            indices = _affordable(self.index_set, grading, _most_terms(context))
             return PolynomialSpace(families, indices, adaptive=True)
         for name, family in zip(inputs.names, families, strict=True):
             _check_degree(self.degree, family, name)
-        return PolynomialSpace(families, index_set(self.index_set, self.degree, caps))
+        return PolynomialSpace(families, graded_set(self.index_set, self.degree, grading))
 
 
 def _most_terms(context: BasisContext) -> float:
@@ -90,12 +92,12 @@ def _most_terms(context: BasisContext) -> float:
     return np.clip(min(1.5 * root, context.budget / 25, rows / 5), 4, 500)
 
 
-def _affordable(name: str, caps: Ints, most: float) -> Ints:
+def _affordable(name: str, grading: Grading, most: float) -> Ints:
     """The largest set of that `name` with at `most` so many terms; at least the linear one."""
-    chosen = index_set("total", 1, caps)
+    chosen = graded_set("total", 1, grading)
     for degree in range(1, 21):
         try:
-            larger = index_set(name, degree, caps)
+            larger = graded_set(name, degree, grading)
         except InputError:
             break
         if len(larger) > most:
@@ -114,15 +116,20 @@ def _check_degree(degree: int, family: Univariate, name: str) -> None:
         )
 
 
-def _check_given(indices: Ints, caps: Ints, names: tuple[str, ...]) -> None:
-    if indices.shape[1] != len(names):
+def _check_given(degrees: Ints, grading: Grading, names: tuple[str, ...]) -> None:
+    if degrees.shape[1] != len(names):
         raise InputError(
-            f"index_set has {indices.shape[1]} columns, but there are {len(names)} inputs. "
+            f"index_set has {degrees.shape[1]} columns, but there are {len(names)} inputs. "
             "Give one degree per input, and 0 for a constant."
         )
-    for name, top, cap in zip(names, indices.max(axis=0), caps, strict=True):
+    for name, top, cap in zip(names, degrees.max(axis=0), grading.max_degrees, strict=True):
         if top > cap:
             raise InputError(
                 f"index_set asks for degree {top} in input {name!r}, which allows at most {cap}. "
                 "Remove those rows."
             )
+    if (count := grading.block_sizes(degrees).sum()) > MAX_TERMS:
+        raise InputError(
+            f"index_set has {count:,.0f} terms, with one for each contrast between categories, and "
+            f"the limit is {MAX_TERMS:,}. Remove rows in which several categorical inputs meet."
+        )

@@ -23,6 +23,13 @@ from hlsframework.contracts import (
     ProductSpace,
     evaluate_in_blocks,
 )
+from hlsframework.contracts.grading import Grading
+
+# Smooth far tails can hide a rough middle, as of a payoff. So if some point's weight is this far
+# below the average, the fit is tried again with so many times the tails' extra variance.
+_FAR_TAIL, _DISTRUST = 1e-4, 8
+_PROBED_POINTS = 200  # enough to tell the constant among a space's functions from the others
+_ORDER_TRUST = 0.25  # in the guess that a space's k-th function has a variance of 1 / k
 
 
 def _max_terms(value: object) -> int:
@@ -64,9 +71,8 @@ class AutoDecoder:
             return Result(data, settled, *widened, centre, scale)
 
         result = attempt(1)
-        # Smooth far tails can hide a rough middle, as of a payoff, so try trusting them less.
-        if context.weights.min() < 1e-4 * context.weights.mean():
-            other = attempt(8)
+        if context.weights.min() < _FAR_TAIL * context.weights.mean():
+            other = attempt(_DISTRUST)
             if predicts_better(result.data, other.solution, result.solution, by=1):
                 result = other
         fit = result.within(context.space) if fixed else result.adapted(max_terms)
@@ -74,7 +80,11 @@ class AutoDecoder:
 
 
 def _cross_weighted(context: DecoderContext) -> tuple[Floats, Floats]:
-    """Each point's mean and its variance, with neither fold weighted by its own spread."""
+    """Each point's mean and its variance, with neither fold weighted by its own spread.
+
+    With fold means m_f and variances v_f, these are sum(m_f / v_f) / sum(1 / v_f) and
+    1 / sum(1 / v_f), arranged so that an empty fold, with infinite variance, drops out.
+    """
     if not (context.fold_variances > 0).all():
         return context.means.copy(), context.variances
     least = context.fold_variances.min(axis=0)
@@ -88,12 +98,12 @@ def _start(context: DecoderContext, means: Floats) -> tuple[Terms, Floats]:
     space = context.space
     level = means[0] + np.average(means - means[0], weights=context.weights)
     if isinstance(space, ProductSpace):
-        terms = Terms.around(space)
+        terms = Terms.around(space, Grading.of(context.inputs, space.max_indices))
         return terms, level * terms.free
     if isinstance(space, FieldSpace):
         free = np.zeros(space.size, dtype=bool)
         return Terms(space, None, free, space.size), space.prior(context.output)[0]
-    probe = space.evaluate(context.points[:: 1 + len(context.points) // 200])
+    probe = space.evaluate(context.points[:: 1 + len(context.points) // _PROBED_POINTS])
     free = np.abs(np.abs(probe.mean(axis=0)) - 1) + np.ptp(probe, axis=0) < 1e-6
     return Terms(space, None, free, space.size), level * free * probe[0] / max(1, free.sum())
 
@@ -104,7 +114,10 @@ def _unseen_misfit(context: DecoderContext) -> float:
 
 
 def _scale(context: DecoderContext, centred: Floats, noise: Floats) -> float:
-    """The size of the signal, or of what the noise could hide."""
+    """The signal's standard deviation: the root of the means' variance less their noise.
+
+    That difference is known only to about noise / sqrt(points), which is therefore its floor.
+    """
     total = np.average(centred**2, weights=context.weights)
     hidden = np.average(noise, weights=context.weights)
     variance = max(total - hidden, hidden / np.sqrt(len(noise)))
@@ -122,10 +135,12 @@ def _unevenness(context: DecoderContext) -> float:
 def _with_prior(context: DecoderContext, terms: Terms, scale: float) -> tuple[Terms, Prior]:
     space = terms.space
     if isinstance(space, GradedSpace):
-        prior, features = graded_prior(context.inputs.dimension), graded_features(space.indices)
+        grading = terms.grading or Grading.of(context.inputs, space.indices.max(axis=0))
+        terms = attrs.evolve(terms, grading=grading)
+        prior, features = graded_prior(grading.contrasts), graded_features(terms.degrees)
     elif isinstance(space, FieldSpace):
         std = space.prior(context.output)[1] / scale
         prior, features = scaled_prior(2 * np.log(np.maximum(std, 1e-30)), trust=1)
     else:  # all that is known is that people tend to list the important functions first
-        prior, features = scaled_prior(-np.log1p(np.arange(space.size)), trust=0.25)
+        prior, features = scaled_prior(-np.log1p(np.arange(space.size)), trust=_ORDER_TRUST)
     return attrs.evolve(terms, features=features), prior

@@ -1,8 +1,22 @@
-"""The prior of the coefficients, learnt by marginal likelihood.
+"""The prior of the coefficients, learnt by maximising the marginal likelihood.
 
-Coefficient k is normal with variance ``exp(features[k] @ rates)`` times a factor of its own,
-drawn from `FACTORS`. The rates capture decay with degree; the factors let single terms be far
-larger or smaller than their neighbours, which is what a sparse function needs.
+Coefficient k has a scale mixture of normal laws as its prior:
+
+    c_k ~ sum_j proportions_j N(0, v_kj),    v_kj = FACTORS_j exp(features_k . rates).
+
+The rates capture decay with degree. The factors let single terms be far larger or smaller than
+their neighbours, as a sparse function needs. The terms of a block share one factor.
+
+The data enter as independent measurements z_k ~ N(c_k, e_k). This is the model of adaptive
+shrinkage (R's ``ashr``), with a regression for the scale. Component j then has
+
+    responsibility  r_kj proportional to proportions_j N(z_k; 0, v_kj + e_k),
+    shrinkage       s_kj = v_kj / (v_kj + e_k),
+
+and, with s_k = sum_j r_kj s_kj, the coefficient has
+
+    posterior mean      s_k z_k,
+    posterior variance  s_k e_k + z_k^2 sum_j r_kj (s_kj - s_k)^2.
 """
 
 from typing import Any
@@ -10,106 +24,155 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, Ints
+from hlsframework.components.decoders.auto.blocks import Blocks
 
+# A term is as good as absent, small, as expected, large, or stands alone.
 FACTORS = np.array([1e-4, 0.1, 1.0, 10.0, 1e3])
+# A Dirichlet prior on the proportions, worth 33 terms, most of which are as expected.
 _PSEUDO_COUNTS = np.array([4.0, 6.0, 20.0, 3.0, 0.05])
-_MAX_COUPLED = 300
+_LOG_SCALES = (-150, 20)  # beyond these, a variance is nothing or no constraint; exp stays finite
+_SCORING_STEPS = 4  # the measurements change after each solve, so there is no point in converging
+_STEP_LENGTHS = 0.5 ** np.arange(6)  # of the backtracking line search
+_MAX_COUPLED = 300  # rates in the Newton system, whose cost is cubic in their number
+# Limits on a surprise, so that one extreme term cannot decide for all of its relatives.
+_SURPRISE_BY_SQUARE = (-2.5, 2.5)
+_SURPRISE_BY_FACTOR = (-2.5, 4.5)
+
+
+@attrs.frozen(eq=False)
+class Measurements:
+    """The `estimates` z and `variances` e of N terms, with their `features` and `blocks`."""
+
+    features: Any
+    estimates: Floats
+    variances: Floats
+    blocks: Blocks
+
+    def __getitem__(self, terms: Ints) -> "Measurements":
+        return Measurements(*(each[terms] for each in attrs.astuple(self, recurse=False)))
 
 
 @attrs.frozen(eq=False)
 class Shrinkage:
-    """What the prior makes of each noisy estimate.
+    """The posterior of each coefficient under the mixture, in the terms of a Gaussian fit.
 
-    `variance` is that of the Gaussian prior that shrinks the estimate by as much, `doubt` the
-    posterior variance that such a prior leaves out, and `square` the expected squared coefficient.
+    Attributes
+    ----------
+    variance
+        Of the Gaussian prior that gives the same posterior mean: e s / (1 - s).
+    between
+        The posterior variance between components, z^2 sum_j r_j (s_j - s)^2, which that Gaussian
+        prior leaves out. It is large where the data cannot tell whether a term is there.
+    square
+        The posterior mean of the coefficient's square.
     """
 
     variance: Floats
-    doubt: Floats
+    between: Floats
     square: Floats
 
 
 @attrs.frozen(eq=False)
-class Prior:
-    """`rates`, themselves normal about `centre` with deviation `spread`; the factors' `chances`."""
+class _Mixture:
+    """The `responsibilities` r and prior `variances` v, (N, 5), and the rates' log posterior."""
 
-    centre: Floats
-    spread: Floats
+    responsibilities: Floats
+    variances: Floats
+    log_posterior: float
+
+    def shrinkage(self, measured: Measurements) -> Shrinkage:
+        r, z, e = self.responsibilities, measured.estimates, measured.variances
+        totals = self.variances + e[:, None]
+        s = np.sum(r * self.variances / totals, axis=1)
+        complement = np.sum(r * e[:, None] / totals, axis=1)  # 1 - s, without cancellation
+        between = z**2 * np.sum(r * (e[:, None] / totals - complement[:, None]) ** 2, axis=1)
+        return Shrinkage(e * s / complement, between, (s * z) ** 2 + s * e + between)
+
+
+@attrs.frozen(eq=False)
+class Prior:
+    """The `rates`, normal a priori with `rate_mean` and `rate_std`, and the `proportions`."""
+
+    rate_mean: Floats
+    rate_std: Floats
     rates: Floats
-    chances: Floats = _PSEUDO_COUNTS / _PSEUDO_COUNTS.sum()
+    proportions: Floats = _PSEUDO_COUNTS / _PSEUDO_COUNTS.sum()
 
     def scales(self, features: Any) -> Floats:
         """The variances before each term's own factor. Features left off the end count as 0."""
-        return np.exp(np.clip(features @ self.rates[: features.shape[1]], -150, 20))
+        return np.exp(np.clip(features @ self.rates[: features.shape[1]], *_LOG_SCALES))
 
-    def learn(self, features: Any, estimates: Floats, errors: Floats, steps: int = 4) -> "Prior":
-        """Climb the likelihood of independent `estimates` with variances `errors`."""
+    def learn(self, measured: Measurements) -> "Prior":
+        """A prior under which the measurements are likelier."""
         prior = self
-        for _ in range(steps):
-            prior = prior._scoring_step(features, estimates, errors)
+        for _ in range(_SCORING_STEPS):
+            prior = prior._scoring_step(measured)
         return prior
 
-    def shrinkage(self, features: Any, estimates: Floats, errors: Floats) -> Shrinkage:
-        return _shrinkage(*self._explain(features, estimates, errors)[1:], estimates, errors)
+    def shrinkage(self, measured: Measurements) -> Shrinkage:
+        return self._mixture(measured).shrinkage(measured)
 
-    def surprise(self, features: Any, estimates: Floats, errors: Floats) -> Floats:
-        """How much larger each term has proved than expected, in logarithms; 0 if nothing is known.
+    def surprise(self, measured: Measurements) -> Floats:
+        """The log of how much larger each term has proved than expected; 0 if nothing is known.
 
-        It averages two measures: by the term's factor, which best tells that a term is absent,
-        and by its square, which best tells that it is large.
+        It averages two measures. The change in the expected log factor best tells that a term is
+        absent, and the ratio of its posterior to its prior mean square that it is large.
         """
-        _, blame, variances = self._explain(features, estimates, errors)
-        square = _shrinkage(blame, variances, estimates, errors).square
-        by_square = np.clip(np.log(square / (variances @ self.chances)), -2.5, 2.5)
-        by_factor = (blame - self.chances) @ np.clip(np.log(FACTORS), -2.5, 4.5)
+        mixture = self._mixture(measured)
+        ratio = mixture.shrinkage(measured).square / (mixture.variances @ self.proportions)
+        by_square = np.clip(np.log(ratio), *_SURPRISE_BY_SQUARE)
+        log_factors = np.clip(np.log(FACTORS), *_SURPRISE_BY_FACTOR)
+        by_factor = (mixture.responsibilities - self.proportions) @ log_factors
         return (by_square + by_factor) / 2
 
-    def _explain(
-        self, features: Any, estimates: Floats, errors: Floats
-    ) -> tuple[float, Floats, Floats]:
-        """The log posterior of the rates, and each factor's probability and variance, (N, 5)."""
-        variances = self.scales(features)[:, None] * FACTORS
-        totals = variances + errors[:, None]
-        logs = np.log(self.chances) - (np.log(totals) + estimates[:, None] ** 2 / totals) / 2
+    def _mixture(self, measured: Measurements) -> _Mixture:
+        variances = self.scales(measured.features)[:, None] * FACTORS
+        totals = variances + measured.variances[:, None]
+        deviances = np.log(totals) + measured.estimates[:, None] ** 2 / totals
+        logs = np.log(self.proportions) - measured.blocks.sums(deviances) / 2
         peak = logs.max(axis=1, keepdims=True)
-        blame = np.exp(logs - peak)
-        mass = blame.sum(axis=1, keepdims=True)
-        penalty = np.sum(((self.rates - self.centre) / self.spread) ** 2) / 2
-        return float(np.sum(peak + np.log(mass)) - penalty), blame / mass, variances
+        joint = np.exp(logs - peak)
+        marginal = joint.sum(axis=1, keepdims=True)
+        penalty = np.sum(((self.rates - self.rate_mean) / self.rate_std) ** 2) / 2
+        log_posterior = float(np.sum(peak + np.log(marginal)) - penalty)
+        return _Mixture((joint / marginal)[measured.blocks.member], variances, log_posterior)
 
-    def _scoring_step(self, features: Any, estimates: Floats, errors: Floats) -> "Prior":
-        value, blame, variances = self._explain(features, estimates, errors)
-        totals = variances + errors[:, None]
-        signal, surprise = variances / totals, estimates[:, None] ** 2 / totals
-        score = np.sum(blame * signal * (surprise - 1), axis=1) / 2
-        information = np.maximum(np.sum(blame * signal**2, axis=1) / 4, np.abs(score) / 2)
-        gradient = features.T @ score - (self.rates - self.centre) / self.spread**2
-        step = _newton_step(features, information, gradient, self.spread)
-        counts = blame.sum(axis=0) + _PSEUDO_COUNTS
-        for length in 0.5 ** np.arange(6):
-            trial = attrs.evolve(self, rates=self.rates + length * step)
-            if trial._explain(features, estimates, errors)[0] > value:
-                return attrs.evolve(trial, chances=counts / counts.sum())
-        return attrs.evolve(self, chances=counts / counts.sum())
+    def _scoring_step(self, measured: Measurements) -> "Prior":
+        """A step of Fisher scoring for the rates, and of EM for the proportions."""
+        mixture = self._mixture(measured)
+        score, information = _score(mixture, measured)
+        gradient = measured.features.T @ score - (self.rates - self.rate_mean) / self.rate_std**2
+        step = _newton_step(measured.features, information, gradient, self.rate_std)
+        counts = mixture.responsibilities[measured.blocks.first].sum(axis=0) + _PSEUDO_COUNTS
+        trials = (attrs.evolve(self, rates=self.rates + length * step) for length in _STEP_LENGTHS)
+        better = (t for t in trials if t._mixture(measured).log_posterior > mixture.log_posterior)
+        return attrs.evolve(next(better, self), proportions=counts / counts.sum())
 
 
-def _shrinkage(blame: Floats, variances: Floats, estimates: Floats, errors: Floats) -> Shrinkage:
-    totals = variances + errors[:, None]
-    kept = np.sum(blame * variances / totals, axis=1)
-    lost = np.sum(blame * errors[:, None] / totals, axis=1)
-    doubt = estimates**2 * np.sum(blame * (errors[:, None] / totals - lost[:, None]) ** 2, axis=1)
-    square = (kept * estimates) ** 2 + kept * errors + doubt
-    return Shrinkage(errors * kept / lost, doubt, square)
+def _score(mixture: _Mixture, measured: Measurements) -> tuple[Floats, Floats]:
+    """The log likelihood's slope in each term's log scale, and a curvature to divide it by.
+
+    The slope is sum_j r_j s_j (z^2 / (v_j + e) - 1) / 2. Were the component known, the Fisher
+    information would be s_j^2 / 2; as it is not, half of that is taken. A floor of half the slope
+    keeps a term's own step within 2.
+    """
+    r, totals = mixture.responsibilities, mixture.variances + measured.variances[:, None]
+    s, standardised = mixture.variances / totals, measured.estimates[:, None] ** 2 / totals
+    score = np.sum(r * s * (standardised - 1), axis=1) / 2
+    return score, np.maximum(np.sum(r * s**2, axis=1) / 4, np.abs(score) / 2)
 
 
-def _newton_step(features: Any, information: Floats, gradient: Floats, spread: Floats) -> Floats:
-    """Solved exactly for the best-informed rates, and by the diagonal for the rest."""
+def _newton_step(features: Any, information: Floats, gradient: Floats, rate_std: Floats) -> Floats:
+    """(F' diag(information) F + diag(rate_std^-2))^-1 gradient, for features F.
+
+    It is solved exactly for the best-informed rates, and by the diagonal for the rest.
+    """
     diagonal = (features * features).T @ information
-    step = gradient / (diagonal + spread**-2)
-    coupled = np.argsort(-diagonal * spread**2, kind="stable")[:_MAX_COUPLED]
+    step = gradient / (diagonal + rate_std**-2)
+    coupled = np.argsort(-diagonal * rate_std**2, kind="stable")[:_MAX_COUPLED]
     coupled = coupled[diagonal[coupled] > 0]
     columns = features[:, coupled]
     hessian = columns.T @ (columns * information[:, None])
-    step[coupled] = np.linalg.solve(hessian + np.diag(spread[coupled] ** -2), gradient[coupled])
+    step[coupled] = np.linalg.solve(hessian + np.diag(rate_std[coupled] ** -2), gradient[coupled])
     return step

@@ -10,12 +10,20 @@ from hlsframework.components.decoders.auto.search import WIDENINGS
 from hlsframework.components.decoders.auto.step import Data, Solution, likeliest_misfit
 from hlsframework.contracts import Fit, ProductSpace, Space
 
+# The noise is itself an estimate, so a misfit is reported only if it shows clearly: with the noise
+# variance taken as so much larger, and at the low end of a likelihood interval of about 95%.
+_NOISE_MARGIN, _MISFIT_CAUTION = 1.2, 2
+_SHARPENING = 0.1  # added to the rate of convergence, as more runs also improve the prior
+_RATES = (0.5, 1)  # of the mean square error: for a jump, and for a fixed set of terms
+
 
 @attrs.frozen(eq=False)
 class Result:
     """A `solution` for `data`, which are the means less the prior mean `centre`, over `scale`.
 
-    `settled` is the solution before its prior was widened by the factor `widening`.
+    `settled` is the solution before its prior was widened by the factor `widening`. The terms are
+    orthonormal, so the mean square error is a sum: the trace of the chosen terms' covariance, the
+    expected squares of the pool's other terms, and the misfit beyond the pool.
     """
 
     data: Data
@@ -29,9 +37,9 @@ class Result:
         """The fit projected on `space`, whose terms stand first in the pool."""
         chosen = np.arange(space.size)
         fit = self._fit(space, chosen, self._outside(chosen) + self._beyond_pool + self._unplaced)
-        # The share of the fitted means' variance that is misfit, and so is no noise to average.
-        share = self._beyond_pool * self.data.spread * self._precision
-        aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.left)))
+        # Aliasing is the share of the means' variance that is misfit, averaged by their leverage.
+        share = self._beyond_pool * self.data.inverse_weights * self._precision
+        aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.freedom)))
         variance = self.solution.sampling_variance[self.solution.active < space.size].sum()
         shown = np.sum(self._coefficients[space.size :] ** 2) + self.scale**2 * self._beyond_pool
         return attrs.evolve(
@@ -45,7 +53,7 @@ class Result:
         guess = self.solution.guess
         pool = guess.terms.space
         assert isinstance(pool, ProductSpace)
-        chosen = np.flatnonzero((guess.variance > 0) | (pool.indices.sum(axis=1) <= 1))
+        chosen = np.flatnonzero((guess.variance > 0) | (guess.terms.degrees.sum(axis=1) <= 1))
         misfit = max(self._outside(chosen) + self._unplaced, self._beyond_pool)
         fit = self._fit(pool.with_indices(pool.indices[chosen]), chosen, misfit)
         stuck = self._beyond_pool if len(self.solution.active) >= max_terms else 0.0
@@ -53,14 +61,14 @@ class Result:
 
     def _fit(self, space: Space, chosen: Ints, misfit: float) -> Fit:
         root = self._root[:, chosen]
-        # For a Bayesian fit, this share of the error is its slope against runs in logarithms.
-        # The prior sharpens with more runs too, which adds a little.
+        # With n runs a term's error is C = 1 / (1 / p + n / e), so -dC / dlog n = C (1 - C / p),
+        # its sampling variance. Summed and over the error, that is the rate of convergence.
         rate = self.settled.sampling_variance.sum() / self.settled.error
         return Fit(
             self._coefficients[chosen],
             covariance=self.scale**2 * (root.T @ root + np.diag(self._doubt[chosen])),
             misfit=self.scale**2 * misfit,
-            rate=float(np.clip(rate + 0.1, 0.5, 1)),
+            rate=float(np.clip(rate + _SHARPENING, *_RATES)),
             prior_variance=self.scale**2 * self._prior_variance[chosen],
             weights=self._precision / self.scale**2,
             space=space,
@@ -88,10 +96,12 @@ class Result:
 
     @cached_property
     def _beyond_pool(self) -> float:
-        """The misfit in the residuals. The noise is only an estimate, so it must show clearly."""
-        doubted = attrs.evolve(self.data, noise=1.2 * self.data.noise)
+        """The misfit that the residuals show clearly."""
+        noisier = attrs.evolve(self.data, noise=_NOISE_MARGIN * self.data.noise)
         last = self.solution
-        return likeliest_misfit(doubted, last.residuals, last.left, last.guess.misfit, caution=2)
+        return likeliest_misfit(
+            noisier, last.residuals, last.freedom, last.guess.misfit, caution=_MISFIT_CAUTION
+        )
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -107,15 +117,19 @@ class Result:
 
     @cached_property
     def _doubt(self) -> Floats:
-        """Each term's posterior variance beyond that of the Gaussian fit."""
-        guess = self.solution.guess
-        doubt = np.where(guess.variance > 0, self.solution.shrinkage.doubt, self.solution.left_out)
-        return np.where(guess.terms.free, 0, doubt)
+        """Each term's posterior variance beyond that of the Gaussian fit.
+
+        For an active term it is the variance between the prior's components, and for any other
+        the whole of its expected square.
+        """
+        last = self.solution
+        excess = np.where(last.guess.variance > 0, last.shrinkage.between, last.omitted_squares)
+        return np.where(last.guess.terms.free, 0, excess)
 
     @cached_property
     def _prior_variance(self) -> Floats:
-        return np.maximum(self.solution.guess.variance + self.solution.left_out, 1e-60)
+        return np.maximum(self.solution.guess.variance + self.solution.omitted_squares, 1e-60)
 
     @cached_property
     def _precision(self) -> Floats:
-        return 1 / (self.data.noise + self.solution.guess.misfit * self.data.spread)
+        return 1 / self.data.variances(self.solution.guess.misfit)

@@ -6,30 +6,42 @@ import scipy
 
 from hlsframework._arrays import Bools, Floats, Ints, row_blocks
 from hlsframework.components.decoders.auto.posterior import NormalEquations, Posterior, posterior
-from hlsframework.components.decoders.auto.prior import Prior, Shrinkage
+from hlsframework.components.decoders.auto.prior import Measurements, Prior, Shrinkage
 from hlsframework.components.decoders.auto.terms import Terms
 
-_FREE_VARIANCE = 1e4
-_WORTH_FITTING = 0.02  # prior variance over sampling variance, below which a term is left out
-_LEAST_MISFIT = 1e-26
+_FREE_VARIANCE = 1e4  # a flat prior, for data of unit variance
+_WORTH_FITTING = 0.02  # a term of less strength would be shrunk to under 2% of its estimate
+_FIRST_MISFIT = 1e-2  # keeps the first fit from interpolating points that have no noise
+_LEAST_MISFIT = 1e-26  # the square of the rounding error in a sum of many terms
+_MISFIT_PER_ERROR = 1e-3  # interpolating more tightly gains nothing, and ruins the conditioning
+_MISFIT_TRIALS = 10.0 ** np.linspace(-3, 3, 49)  # times the present misfit, a third apart
+_MISFIT_ROWS = 20_000  # points enough to tell those trials apart
+_LEAST_FREEDOM = 1e-10  # below this, one less a leverage is only rounding
+# Terms that overlap would all rise or fall at once, so an active term's variance moves to a
+# weighted geometric mean of the suggested and the present one, taken as at most so far apart.
+_SUGGESTED_WEIGHT, _PRESENT_WEIGHT, _MAX_LAG = 0.7, 0.3, 100
 
 
 @attrs.frozen(eq=False)
 class Data:
-    """`means` of about unit size; that at a point has variance ``noise + misfit * spread``."""
+    """`means` of about unit size at `points`, their `noise` variances, and the sampler's 1 / w."""
 
     points: Floats
     means: Floats
     noise: Floats
-    spread: Floats
+    inverse_weights: Floats
 
     def __getitem__(self, rows: Ints) -> "Data":
         return Data(*(array[rows] for array in attrs.astuple(self, recurse=False)))
 
+    def variances(self, misfit: float) -> Floats:
+        """Of each mean about the best fit: noise + misfit / w."""
+        return self.noise + misfit * self.inverse_weights
+
 
 @attrs.frozen(eq=False)
 class Guess:
-    """A pool of `terms`, the prior `variance` of each (0 if left out), and the `misfit`."""
+    """A pool of `terms`, the prior `variance` of each (0 if it is not active), and the `misfit`."""
 
     terms: Terms
     prior: Prior
@@ -39,9 +51,9 @@ class Guess:
 
 @attrs.frozen(eq=False)
 class Solution:
-    """The fit under a guess, and what it suggests for the next.
+    """The fit under a guess, and the `prior`, `shrinkage` and `misfit` that it suggests.
 
-    `left` is one less each point's leverage. `prior` and `misfit` are the updated ones.
+    `freedom` is 1 - h for each point, whose leverage h is its mean's weight in its fitted value.
     """
 
     guess: Guess
@@ -50,105 +62,111 @@ class Solution:
     prior: Prior
     shrinkage: Shrinkage
     residuals: Floats
-    left: Floats
+    freedom: Floats
     misfit: float
 
     @property
     def error(self) -> float:
-        """The expected mean square error from the terms of the pool."""
-        return float(np.sum(self.posterior.root**2) + self.left_out.sum())
+        """The expected mean square error from the terms of the pool: tr C, plus those omitted."""
+        return float(np.sum(self.posterior.root**2) + self.omitted_squares.sum())
 
     @property
     def sampling_variance(self) -> Floats:
-        """The part of each active term's error that comes from the data, not from shrinking."""
-        variance = np.sum(self.posterior.root**2, axis=0)
+        """C_kk (1 - C_kk / p_k): the part of an active term's error that is not from shrinking."""
+        variance = self.posterior.marginal_variances
         return variance * np.maximum(1 - variance / self.guess.variance[self.active], 0)
 
     @property
     def held_out(self) -> Floats:
-        """Each residual as it would be had its point been left out of the fit."""
-        return self.residuals / self.left
+        """r / (1 - h): each residual as it would be had its point been left out of the fit."""
+        return self.residuals / self.freedom
 
     @property
-    def left_out(self) -> Floats:
+    def omitted_squares(self) -> Floats:
+        """The expected square of each coefficient that is not active, and 0 for the others."""
         return np.where(self.guess.variance > 0, 0, self.shrinkage.square)
 
 
 def first_guess(terms: Terms, prior: Prior, max_terms: int) -> Guess:
     variance = np.where(terms.free, _FREE_VARIANCE, prior.scales(terms.features))
     chosen = _largest(variance, max_terms)
-    return Guess(terms, prior, np.where(chosen, variance, 0), 1e-2)
+    return Guess(terms, prior, np.where(chosen, variance, 0), _FIRST_MISFIT)
 
 
 def solve(data: Data, guess: Guess) -> Solution:
     active, terms = np.flatnonzero(guess.variance), guess.terms
-    precision = 1 / (data.noise + guess.misfit * data.spread)
-    result = posterior(_normal_equations(data, terms, active, precision), guess.variance[active])
-    prior, shrinkage = _learnt(guess, result.estimates, result.errors)
-    residuals, left = np.empty((2, len(precision)))
+    precision = 1 / data.variances(guess.misfit)
+    fitted = posterior(_normal_equations(data, terms, active, precision), guess.variance[active])
+    prior, shrinkage = _learnt(guess, fitted)
+    residuals, freedom = np.empty((2, len(precision)))
     for rows in row_blocks(len(precision), terms.space.size, entries=2**23):
         values = terms.values(data.points[rows], active)
-        residuals[rows] = data.means[rows] - values @ result.mean
-        whitened = scipy.linalg.blas.dtrmm(1.0, result.root, values, side=1, lower=1, trans_a=1)
-        left[rows] = 1 - precision[rows] * np.einsum("ij,ij->i", whitened, whitened)
-    left = np.maximum(left, 1e-10)
-    misfit = likeliest_misfit(data, residuals, left, guess.misfit)
-    return Solution(guess, active, result, prior, shrinkage, residuals, left, misfit)
+        residuals[rows] = data.means[rows] - values @ fitted.mean
+        # The leverage is h = precision v'Cv = precision |Rv|^2.
+        whitened = scipy.linalg.blas.dtrmm(1.0, fitted.root, values, side=1, lower=1, trans_a=1)
+        freedom[rows] = 1 - precision[rows] * np.einsum("ij,ij->i", whitened, whitened)
+    freedom = np.maximum(freedom, _LEAST_FREEDOM)
+    misfit = likeliest_misfit(data, residuals, freedom, guess.misfit)
+    return Solution(guess, active, fitted, prior, shrinkage, residuals, freedom, misfit)
 
 
 def next_guess(solution: Solution, *, max_terms: int, room: int) -> Guess:
     """Adopt the suggested variances, and renew the pool with up to `room` candidates."""
     guess, suggested = solution.guess, solution.shrinkage.variance
-    # Terms that overlap would all rise or fall at once, so those in the fit move only part way.
-    before = np.clip(guess.variance, suggested / 100, suggested * 100)
-    damped = np.where(guess.variance > 0, suggested**0.7 * before**0.3, suggested)
-    variance = worth_fitting(solution, damped, max_terms)
-    terms, stay = guess.terms.grown(variance / solution.posterior.errors, solution.prior, room)
+    present = np.clip(guess.variance, suggested / _MAX_LAG, suggested * _MAX_LAG)
+    damped = suggested**_SUGGESTED_WEIGHT * present**_PRESENT_WEIGHT
+    variance = worth_fitting(solution, np.where(guess.variance > 0, damped, suggested), max_terms)
+    terms, stay = guess.terms.grown(variance / solution.posterior.variances, solution.prior, room)
     variance = np.pad(variance[stay], (0, terms.space.size - len(stay)))
-    # Interpolating more tightly than this gains nothing, and ruins the conditioning.
-    misfit = max(solution.misfit, 1e-3 * solution.error)
+    misfit = max(solution.misfit, _MISFIT_PER_ERROR * solution.error)
     return Guess(terms, solution.prior, variance, misfit)
 
 
 def worth_fitting(solution: Solution, variance: Floats, max_terms: int) -> Floats:
-    """`variance`, with 0 for each term that it would shrink to almost nothing."""
-    variance = np.where(solution.guess.terms.free, _FREE_VARIANCE, variance)
-    strength = variance / solution.posterior.errors
+    """`variance`, with 0 for each term that it would shrink to almost nothing.
+
+    A term's strength is p / e, with which its estimate is shrunk by strength / (1 + strength).
+    """
+    terms = solution.guess.terms
+    variance = np.where(terms.free, _FREE_VARIANCE, variance)
+    strength = terms.blocks.levelled(variance / solution.posterior.variances)
     active = _largest(strength, max_terms) & (strength >= min(_WORTH_FITTING, strength.max()))
     return np.where(active, variance, 0)
 
 
 def likeliest_misfit(
-    data: Data, residuals: Floats, left: Floats, current: float, *, caution: float = 0.0
+    data: Data, residuals: Floats, freedom: Floats, current: float, *, caution: float = 0.0
 ) -> float:
     """The misfit that best explains the leave-one-out residuals of a fit made with `current`.
 
-    With `caution`, it is the least misfit whose log likelihood is within that much of the best.
+    Such a residual is taken as normal, with the variance noise + misfit / w of its point, plus
+    that of the fit without the point, (noise + current / w) h / (1 - h). With `caution`, the
+    result is the least misfit whose log likelihood is within that much of the best.
     """
-    rows = slice(None, None, 1 + len(left) // 20_000)
-    noise, spread, left = data.noise[rows], data.spread[rows], left[rows]
-    squares = (residuals[rows] / left) ** 2
-    from_fit = (noise + current * spread) * (1 / left - 1)
-    trials = np.maximum(current * 10.0 ** np.linspace(-3, 3, 49), _LEAST_MISFIT)
-    totals = noise + from_fit + trials[:, None] * spread
+    rows = slice(None, None, 1 + len(freedom) // _MISFIT_ROWS)
+    squares = (residuals[rows] / freedom[rows]) ** 2
+    from_fit = data.variances(current)[rows] * (1 / freedom[rows] - 1)
+    trials = np.maximum(current * _MISFIT_TRIALS, _LEAST_MISFIT)
+    totals = data.noise[rows] + from_fit + trials[:, None] * data.inverse_weights[rows]
     losses = np.sum(np.log(totals) + squares / totals, axis=1) / 2
     return float(trials[np.argmax(losses <= losses.min() + caution)])
 
 
-def _learnt(guess: Guess, estimates: Floats, errors: Floats) -> tuple[Prior, Shrinkage]:
+def _learnt(guess: Guess, fitted: Posterior) -> tuple[Prior, Shrinkage]:
     terms, prior = guess.terms, guess.prior
-    features = terms.features
+    measured = Measurements(terms.features, fitted.estimates, fitted.variances, terms.blocks)
     if terms.kinship is not None:
-        features = terms.kinship.extend(features, prior.surprise(features, estimates, errors))
+        features = terms.kinship.extend(terms.features, prior.surprise(measured))
+        measured = attrs.evolve(measured, features=features)
     if len(shrunk := np.flatnonzero(~terms.free)):
-        prior = prior.learn(features[shrunk], estimates[shrunk], errors[shrunk])
-    return prior, prior.shrinkage(features, estimates, errors)
+        prior = prior.learn(measured[shrunk])
+    return prior, prior.shrinkage(measured)
 
 
 def _normal_equations(data: Data, terms: Terms, active: Ints, precision: Floats) -> NormalEquations:
     size = terms.space.size
     others = np.setdiff1d(np.arange(size), active, assume_unique=True)
-    order = np.concatenate([active, others])
+    order = np.concatenate([active, others])  # so that the active columns need no copy
     gram, (diagonal, projections) = np.zeros((len(active), size)), np.zeros((2, size))
     for rows in row_blocks(len(precision), size, entries=2**22):
         root = np.sqrt(precision[rows])
