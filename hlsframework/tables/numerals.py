@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_MISSING = frozenset(
-    {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "-nan(ind)", "none"}
-    | {"null", "missing", "fail", "failed", "\\n", "#n/a", "#num!", "#value!", "#div/0!"}
-)
+_BLANK = frozenset({"", "na", "n/a", "<na>", "nan", "null", "\\n", "#n/a"})
+_MISSING = _BLANK | {"-", "--", ".", "?", "n.a.", "-nan", "-nan(ind)", "none", "missing", "fail"}
+_MISSING |= {"failed", "#num!", "#value!", "#div/0!", "#ref!", "#name?", "#null!"}
+_EXCEPTION = re.compile(r"<[\w.$]*(exception|error)>")  # as NetLogo marks a run that failed
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?")
+_LONGEST = 400  # characters of a number: the largest float has 309 digits
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _DASHES = str.maketrans("\u2212\u2010\u2013\u2014\u2019", "----'", "\u200b\u200e\u200f")
 _CURRENCY = re.compile(r"\s*[$€£¥]\s*")
@@ -29,8 +31,10 @@ _NUMERAL = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def parse(cell: str, mark: str) -> float | None:
     """The value of `cell` if its decimal `mark` is as given: NaN if missing, None if it is text."""
     text = _plain(cell)
-    if text in _MISSING or not text.strip("*"):
+    if text in _MISSING or not text.strip("*") or _EXCEPTION.fullmatch(text):
         return float("nan")
+    if len(text) > _LONGEST:
+        return None
     if text in _WORDS:
         return _WORDS[text]
     if text.lstrip("+-") in ("inf", "infinity"):
@@ -48,6 +52,8 @@ def parse(cell: str, mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether `cell` holds digits that make a number, with either decimal mark."""
+    if _PLAIN.fullmatch(cell):
+        return True
     if cell.endswith(",") or not any(map(str.isdigit, cell)):
         return False
     return is_value(cell)
@@ -64,11 +70,16 @@ def is_missing(cell: str) -> bool:
     return value is not None and value != value
 
 
+def is_blank(cell: str) -> bool:
+    """Whether `cell` is missing even among labels, where ``none`` or ``failed`` is one."""
+    return _plain(cell) in _BLANK
+
+
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that `cells` prove: ``1,5`` proves a comma, and ``1,500`` nothing."""
     shown = set()
     for cell in cells:
-        if "." in cell or "," in cell:
+        if "," in cell or ("." in cell and "." not in shown):
             possible = [mark for mark in ".," if parse(cell, mark) is not None]
             if len(possible) == 1:
                 shown.update(possible)

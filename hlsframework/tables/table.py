@@ -1,9 +1,11 @@
-"""Tables of numbers: the one reader behind every command, and the writer."""
+"""A table from a file: the one reader behind every command, and the writer of CSV."""
 
 import csv
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any, TextIO
 
 import attrs
@@ -12,9 +14,13 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning, InputError, suggest
 from hlsframework.tables import numerals
+from hlsframework.tables.formats import parquet, workbook
+from hlsframework.tables.formats.layout import Layout, find_layout
+from hlsframework.tables.formats.lines import is_comment
 from hlsframework.tables.labels import folded, guarded, unguarded
-from hlsframework.tables.layout import Layout, find_layout
-from hlsframework.tables.text import read_text, source_name
+from hlsframework.tables.text import as_text, read_bytes, source_name
+
+_WIDE = 32  # columns, beyond which cutting each from its rows costs more than splitting all once
 
 
 @attrs.frozen(eq=False)
@@ -37,6 +43,16 @@ class Table:
     def line(self, row: int) -> int:
         """The line of the file that holds `row`, which counts from 0."""
         return self._layout.lines[row]
+
+    def place(self, row: int) -> str:
+        """How a message names `row`."""
+        return f"{self._layout.unit} {self.line(row)} of {self.source}"
+
+    def take(self, rows: Iterable[int]) -> "Table":
+        """The table of those `rows` alone."""
+        layout, kept = self._layout, list(rows)
+        texts, lines = [layout.rows[k] for k in kept], [layout.lines[k] for k in kept]
+        return Table(self.source, attrs.evolve(layout, rows=texts, lines=lines))
 
     def row(self, row: int) -> list[str]:
         """One row's cells as they are written."""
@@ -63,19 +79,25 @@ class Table:
         """A column's values, with NaN where one is missing. Text in it is an error."""
         return self.matrix([name])[:, 0]
 
-    def matrix(self, names: Sequence[str]) -> Floats:
-        """The `numbers` of several columns, shape (rows, len(names))."""
+    def positions(self, names: Sequence[str]) -> list[int]:
+        """The `position` of each of `names`, no two of which may mean one column."""
         columns = [self.position(name) for name in names]
+        owners: dict[int, str] = {}
         for name, column in zip(names, columns, strict=True):
-            if (other := names[columns.index(column)]) != name:
+            if (other := owners.setdefault(column, name)) != name:
                 raise InputError(
                     f"{self.source} has one column, {self.names[column]!r}, for both {other!r} "
                     f"and {name!r}. Give each its own."
                 )
+        return columns
+
+    def matrix(self, names: Sequence[str]) -> Floats:
+        """The `numbers` of several columns, shape (rows, len(names))."""
+        columns = self.positions(names)
         if not len(self) or not columns:
             return np.empty((len(self), len(columns)))
         layout = self._layout
-        if "," not in self._marks():
+        if "," not in self._marks:
             try:
                 return np.loadtxt(
                     layout.rows, delimiter=layout.separator, usecols=columns, comments=None, ndmin=2
@@ -90,14 +112,28 @@ class Table:
         return any(map(numerals.is_value, cells))
 
     def _matches(self, name: str) -> list[int]:
-        exact = [j for j, each in enumerate(self.names) if each == name]
-        return exact or [j for j, each in enumerate(self.names) if folded(each) == folded(name)]
+        alike = self._by_folded_name.get(folded(name), [])
+        return [j for j in alike if self.names[j] == name] or alike
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(folded(name), []).append(column)
+        return columns
 
     def _cells(self, column: int, *, step: int = 1) -> list[str]:
+        if len(self.names) > _WIDE:
+            return [row[column].strip() for row in self._split_rows[::step]]
         separator = self._layout.separator
         rows = self._layout.rows[::step]
         return [row.split(separator, column + 1)[column].strip() for row in rows]
 
+    @cached_property
+    def _split_rows(self) -> list[list[str]]:
+        return [row.split(self._layout.separator) for row in self._layout.rows]
+
+    @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks that the table's first rows prove."""
         separator = self._layout.separator
@@ -125,7 +161,7 @@ class Table:
         # Every cell with a mark now looks like 1,234, which can be read in two ways.
         marked = (k for k, cell in enumerate(cells) if "." in cell or "," in cell)
         row = next((k for k in marked if numerals.is_number(cells[k])), None)
-        elsewhere = self._marks()
+        elsewhere = set(self._marks)
         if row is None or ("." in cells[row] and "," not in elsewhere):
             return "."
         where = f"{self._place(column, row)}: {cells[row]!r}"
@@ -153,20 +189,37 @@ class Table:
         return InputError(f"{self._place(column, row)}: {cell[:40]!r} {why}.")
 
     def _place(self, column: int, row: int) -> str:
-        return f"{self.source}, line {self.line(row)}, column {self.names[column]!r}"
+        return f"{self.source}, {self._layout.unit} {self.line(row)}, column {self.names[column]!r}"
 
 
-def read_table(path: str | os.PathLike[str], *, expected: Sequence[str] = ()) -> Table:
-    """The table in a text file, or on standard input for ``"-"``.
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    expected: Sequence[str] = (),
+    columns: Sequence[str] | None = None,
+) -> Table:
+    """The table in a text file, a workbook or a Parquet file, or on standard input for ``"-"``.
 
     `expected` names some columns that it should have, which tells the header from a title.
+    `columns` names them all, for a table that has no header.
     """
-    source = source_name(path)
-    return Table(source, find_layout(read_text(path), source, expected))
+    source, data = source_name(path), read_bytes(path)
+    if data.startswith(parquet.SIGNATURE):
+        layout = parquet.read_parquet(data, source, columns=columns)
+    elif data.startswith(workbook.SIGNATURE):
+        layout = workbook.read_workbook(data, source, expected=expected, columns=columns)
+    else:
+        lines = as_text(data, source).split("\n")
+        layout = find_layout(lines, source, expected=expected, columns=columns)
+    return Table(source, layout)
 
 
-def write_table(stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(
+    stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]], *, delimiter: str = ","
+) -> None:
     """Write CSV in which floats keep every bit, and no text is a spreadsheet formula."""
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(guarded, names))
-    writer.writerows([guarded(c) if isinstance(c, str) else c for c in row] for row in rows)
+    writer = partial(csv.writer, stream, delimiter=delimiter, lineterminator="\n")
+    plain, quoting = writer(), writer(quoting=csv.QUOTE_NONNUMERIC)
+    for row in chain([names], rows):
+        cells = [guarded(cell) if isinstance(cell, str) else cell for cell in row]
+        (quoting if is_comment(str(cells[0])) else plain).writerow(cells)

@@ -1,0 +1,1 @@
+"""How a table lies in a file: delimited text, a workbook or Parquet."""
