@@ -1,20 +1,28 @@
 """``hls fit``."""
 
 import warnings
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import click
 import numpy as np
 
 from hlsframework._errors import HLSWarning, InputError
+from hlsframework._text import printable
 from hlsframework.cli.destinations import FILE, check_output
 from hlsframework.cli.study_file import read_study
-from hlsframework.engine.fit_data import fit_data
+from hlsframework.cli.table_options import columns_option
+from hlsframework.engine.fit_data import fit_runs
 from hlsframework.inputs.law import as_inputs
-from hlsframework.surrogate import Surrogate
-from hlsframework.tables.columns import RowError, range_law
-from hlsframework.tables.roles import law_points, other_columns
+from hlsframework.inputs.names import checked_names
+from hlsframework.runs.codes import without_codes
+from hlsframework.tables.roles import input_columns
+from hlsframework.tables.run_inputs import from_table
+from hlsframework.tables.sweeps import Sweep, one_row_per_run
 from hlsframework.tables.table import Table, read_table
+
+_FROM_STUDY = ["inputs", "basis", "decoder", "projector", "families", "noise"]
 
 
 def _columns(*names: str, help: str) -> Any:
@@ -32,12 +40,21 @@ def _columns(*names: str, help: str) -> Any:
     help="The result to fit. Repeat it for several outputs.",
 )
 @click.option("-o", "--output", type=click.Path(dir_okay=False), help="Save the model here.")
-@_columns("--input", "names", help="An input. By default, every other column of numbers is one.")
+@_columns("--input", "names", help="An input. By default, each other column that can be one.")
 @_columns("--ignore", help="A column that is not an input.")
 @click.option("--counts", metavar="COLUMN", help="How many runs each result is the mean of.")
 @_columns("--sample-std", help="The standard deviation of those runs; one for each target.")
 @_columns("--noise-std", help="The known standard deviation of one run; one for each target.")
-@click.option("--study", type=FILE, help="Take inputs, basis, decoder and projector from it.")
+@click.option(
+    "--failure-code",
+    "failure_codes",
+    type=float,
+    multiple=True,
+    metavar="NUMBER",
+    help="A result, such as -9999, that means that a run failed.",
+)
+@columns_option
+@click.option("--study", type=FILE, help="Take the inputs and the components from it.")
 def fit(
     runs: str,
     targets: tuple[str, ...],
@@ -47,6 +64,8 @@ def fit(
     counts: str | None,
     sample_std: tuple[str, ...],
     noise_std: tuple[str, ...],
+    failure_codes: tuple[float, ...],
+    columns: list[str] | None,
     study: str | None,
 ) -> None:
     """Fit a surrogate to a table of existing runs, and print its report."""
@@ -54,35 +73,30 @@ def fit(
         raise InputError("A model is not text, and cannot go to standard output. Name a file.")
     check_output(output, runs, study)
     _check_spreads(len(targets), counts, sample_std, noise_std)
-    keys = ["inputs", "basis", "decoder", "projector"] + ["noise_std"] * (not sample_std)
+    keys = _FROM_STUDY + ["noise_std"] * (not sample_std)
     options = read_study(study, only=keys) if study else {}
-    law = options["inputs"] = as_inputs(options["inputs"]) if "inputs" in options else None
+    law = as_inputs(options.pop("inputs")) if "inputs" in options else None
     if law and (names or ignore):
         raise InputError(f"{study} names the inputs already. Leave out --input and --ignore.")
-    inputs = law.names if law else names
-    measured = [*targets, *sample_std, *noise_std, *filter(None, [counts])]
-    table = read_table(runs, expected=[*inputs, *measured])
-    values = table.matrix(targets)
-    if not len(table):
-        raise InputError(f"{table.source} has a header, but no rows.")
-    for name in inputs:
-        if name in table and table.position(name) in map(table.position, measured):
-            raise InputError(f"Column {name!r} cannot be both an input and a result.")
+    inputs: Sequence[str] = law.names if law else names
+    summaries = {
+        "counts": (counts,) if counts else (),
+        "sample_std": sample_std,
+        "noise_std": noise_std,
+    }
+    measured = [*targets, *chain.from_iterable(summaries.values())]
+    table = read_table(runs, expected=[*inputs, *measured], columns=columns)
+    values = without_codes(table.matrix(targets), failure_codes)
+    _check_roles(table, inputs, targets, measured)
 
-    x: Any
-    if law:
-        x = law_points(table, law)
-    elif names:
-        x = table.matrix(names)
-        if (complete := np.isfinite(np.hstack([x, values])).all(axis=1)).any():
-            options["inputs"] = range_law(_spelt(table, names), x[complete])
-    else:
-        x = other_columns(table, [*measured, *ignore], mend="Name the inputs with --input.")
-        click.echo(f"Inputs: {', '.join(x)}", err=True)
-    given = {"counts": [counts] if counts else [], "sample_std": sample_std, "noise_std": noise_std}
-    options |= {key: table.matrix(columns) for key, columns in given.items() if columns}
-    y = dict(zip(_spelt(table, targets), values.T, strict=True))
-    model = _fitted(table, x, y, options)
+    sweep = one_row_per_run(table, values, inputs)
+    table, inputs = sweep.table, inputs or _other_columns(sweep, [*measured, *ignore])
+    options |= {key: table.matrix(of) for key, of in summaries.items() if of}
+    outputs = [table.names[column] for column in table.positions(targets)]
+    given, y = from_table(table, law or inputs), dict(zip(outputs, sweep.values.T, strict=True))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HLSWarning)  # the printed report has them
+        model = fit_runs(given, y, **options)
     if output:
         model.save(output)
     click.echo(model.report)
@@ -103,18 +117,26 @@ def _check_spreads(
         )
 
 
-def _spelt(table: Table, names: tuple[str, ...]) -> list[str]:
-    """`names` as the table spells them."""
-    if len(set(names)) < len(names):
-        raise InputError(f"A column is named twice in {', '.join(names)}. Give each once.")
-    return [table.names[table.position(name)] for name in names]
+def _check_roles(
+    table: Table, inputs: Sequence[str], targets: Sequence[str], measured: Sequence[str]
+) -> None:
+    if not len(table):
+        raise InputError(f"{table.source} has a header, but no rows.")
+    for names in (inputs, targets):
+        if len(set(names)) < len(names):
+            raise InputError(f"A column is named twice in {', '.join(names)}. Give each once.")
+    results = set(map(table.position, measured))
+    for name in inputs:
+        if name in table and table.position(name) in results:
+            raise InputError(f"Column {name!r} cannot be both an input and a result.")
 
 
-def _fitted(table: Table, x: Any, y: Any, options: dict[str, Any]) -> Surrogate:
-    """The fit, with rows named by their lines. Its warnings are left to the printed report."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", HLSWarning)
-            return fit_data(x, y, **options)
-    except RowError as error:
-        raise InputError(error.at(f"line {table.line(error.row)} of {table.source}")) from None
+def _other_columns(sweep: Sweep, taken: Sequence[str]) -> list[str]:
+    names = input_columns(
+        sweep.table,
+        [*taken, *sweep.no_inputs],
+        mend="Name the inputs with --input.",
+        labels_in=np.isfinite(sweep.values).all(axis=1),
+    )
+    click.echo(f"Inputs: {printable(', '.join(checked_names(names, len(names))))}", err=True)
+    return names

@@ -1,5 +1,6 @@
 """``hls predict``, ``report`` and ``export``."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,13 +14,17 @@ from hlsframework._errors import HLSWarning, InputError
 from hlsframework._text import counted
 from hlsframework.cli.destinations import FILE, check_output, opened
 from hlsframework.cli.study_file import read_study
-from hlsframework.contracts import registry
+from hlsframework.cli.table_options import columns_option, emit_table
+from hlsframework.contracts import Inputs, registry
+from hlsframework.inputs.marginals import Categorical
 from hlsframework.surrogate import Surrogate, load
-from hlsframework.tables.roles import law_points
-from hlsframework.tables.table import Table, read_table, write_table
+from hlsframework.tables.points import match
+from hlsframework.tables.saving import keeps_types
+from hlsframework.tables.table import Table, read_table
 
 _RESULTS = ("prediction", "std", "low", "high")
 _LANGUAGES = {".py": "python", ".c": "c", ".h": "c"}
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(?P<fraction>(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)")
 _study_option = click.option(
     "--study", type=FILE, help="The study file, for a model made of its simulator or functions."
 )
@@ -28,7 +33,7 @@ _study_option = click.option(
 @click.command()
 @click.argument("model", type=click.Path(dir_okay=False))
 @click.argument("points", type=FILE)
-@click.option("-o", "--output", type=FILE, help="Write the table here.")
+@click.option("-o", "--output", type=FILE, help="Write the table here, as its suffix says.")
 @click.option(
     "--level",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
@@ -36,14 +41,23 @@ _study_option = click.option(
     show_default=True,
     help="The probability that an interval holds the mean.",
 )
+@columns_option
 @_study_option
-def predict(model: str, points: str, output: str | None, level: float, study: str | None) -> None:
+def predict(
+    model: str,
+    points: str,
+    output: str | None,
+    level: float,
+    columns: list[str] | None,
+    study: str | None,
+) -> None:
     """Add predictions, their standard errors and intervals to a table of points."""
     check_output(output, model, points, study)
+    typed = keeps_types(output or "-")
     surrogate = _load(model, study)
     law = surrogate.inputs
-    table = read_table(points, expected=law.names)
-    x = law_points(table, law)
+    table = read_table(points, expected=law.names, columns=columns)
+    x = match(table, law)
     complete = np.isfinite(x).all(axis=1)
     _warn_of(table, ~complete, "an input is missing, so there is no prediction")
     outside = np.zeros(len(x), dtype=bool)
@@ -53,10 +67,9 @@ def predict(model: str, points: str, output: str | None, level: float, study: st
     results = np.full((len(x), len(surrogate.output_names), len(_RESULTS)), np.nan)
     if complete.any():
         results[complete] = _predictions(surrogate, x[complete], level)
-    read = {table.position(name): x[:, j] for j, name in enumerate(law.names) if name in table}
     header = [*table.names, *_result_names(surrogate.output_names, table)]
-    with opened(output) as stream:
-        write_table(stream, header, _rows(table, read, results))
+    read = (_plain_numbers(table) if typed else {}) | _inputs_as_read(table, law, x)
+    emit_table(output, header, _rows(table, read, results))
 
 
 @click.command()
@@ -115,14 +128,16 @@ def _load(
 def _warn_of(table: Table, rows: Any, what: str) -> None:
     if rows.any():
         where = f"In {counted(rows.sum(), 'row')} of {table.source}"
-        first = table.line(int(np.argmax(rows)))
-        warnings.warn(f"{where} (first: line {first}), {what}.", HLSWarning, stacklevel=2)
+        first = table.place(int(np.argmax(rows))).removesuffix(f" of {table.source}")
+        warnings.warn(f"{where} (first: {first}), {what}.", HLSWarning, stacklevel=2)
 
 
 def _predictions(model: Surrogate, points: Floats, level: float) -> Floats:
     """Shape (points, outputs, results)."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*outside the inputs' support", HLSWarning)
+        warnings.filterwarnings(
+            "ignore", ".*(outside the inputs' support|is a position)", HLSWarning
+        )
         results = [model(points), model.std(points), *model.interval(points, level)]
     return np.stack([each.reshape(len(points), -1) for each in results], axis=-1)
 
@@ -135,14 +150,36 @@ def _result_names(outputs: tuple[str, ...], table: Table) -> list[str]:
     return names
 
 
-def _rows(table: Table, read: dict[int, Floats], results: Floats) -> Iterator[list[Any]]:
-    """Each row's cells, with the inputs as they were `read`, and then its results."""
+def _inputs_as_read(table: Table, law: Inputs, points: Floats) -> dict[int, Any]:
+    read = {}
+    for name, marginal, column in zip(law.names, law.marginals, points.T, strict=True):
+        if isinstance(marginal, Categorical):
+            labels = np.array([*marginal.labels, ""], dtype=object)
+            column = labels[np.nan_to_num(column, nan=-1).astype(int)]
+        if name in table:
+            read[table.position(name)] = column
+    return read
+
+
+def _plain_numbers(table: Table) -> dict[int, Any]:
+    """The columns that lose nothing by becoming numbers, as a code such as 007 would."""
+    read = {}
+    for column, cells in enumerate(zip(*map(table.row, range(len(table))), strict=True)):
+        found = [_NUMBER.fullmatch(cell) for cell in cells]
+        if all(number or not cell for number, cell in zip(found, cells, strict=True)):
+            numbers = [n and (float if n["fraction"] else int)(n[0]) for n in found]
+            read[column] = np.array(numbers, dtype=object)
+    return read
+
+
+def _rows(table: Table, read: dict[int, Any], results: Floats) -> Iterator[list[Any]]:
+    """Each row's cells, with some columns as they were `read`, and then its results."""
     for rows in row_blocks(len(table), 64):
         block = results[rows].reshape(rows.stop - rows.start, -1).tolist()
-        inputs = {column: values[rows].tolist() for column, values in read.items()}
+        columns = {column: values[rows].tolist() for column, values in read.items()}
         for k, added in enumerate(block):
             cells: list[Any] = table.row(rows.start + k)
-            for column, values in inputs.items():
+            for column, values in columns.items():
                 cells[column] = values[k]
             yield cells + added
 

@@ -17,9 +17,11 @@ from hlsframework.tables.table import read_table
 from hlsframework.tables.text import read_text, source_name
 
 _SETTINGS = ("budget", "seed", "method", "n_points", "pilot", "noise_std", "tolerance", "n_jobs")
-_KEYS = [*_SETTINGS, "inputs", *registry.KINDS]
+_COMPONENTS = [kind for kind in registry.KINDS if kind != "family"]
+_KEYS = [*_SETTINGS, "inputs", "families", *_COMPONENTS]
 _ELSEWHERE = {
     "rng": "In a study file it is called seed.",
+    "family": 'Write families = ["polynomial"], or a [[families]] table for each.',
     "store": "The runs are kept in the command's output folder.",
 }
 _FUNCTION_OPTIONS = ("fn", "g", "functions", "latent")
@@ -52,8 +54,13 @@ def read_study(
         names = as_inputs(study["inputs"]).names if "inputs" in study else ()
         if isinstance(study.get("noise_std"), str):
             study["noise_std"] = as_function(study["noise_std"], folder)
-        for kind in [key for key in study if key in registry.KINDS]:
+        for kind in [key for key in study if key in _COMPONENTS]:
             study[kind] = _component(kind, study[kind], folder, names)
+        if "families" in study:
+            listed = (
+                study["families"] if isinstance(study["families"], list) else [study["families"]]
+            )
+            study["families"] = [_component("family", each, folder, names) for each in listed]
     except InputError as error:
         raise InputError(f"{source_name(path)}: {error}") from error.__cause__
     return {"rng" if key == "seed" else key: value for key, value in study.items()}
@@ -88,6 +95,10 @@ def _settings(document: dict[str, Any], required: tuple[str, ...]) -> dict[str, 
                 f"{key} stands under [inputs], which makes it an input. Move it above the first "
                 f"[table]. If an input is meant, write {key} = {{ values = [...] }}."
             )
+    if isinstance(inputs, dict) and "families" not in document:
+        listed = inputs.get("families")
+        if isinstance(listed, list) and set(map(str, listed)) & set(registry.entries("family")):
+            raise InputError("families stands under [inputs]. Move it above the first [table].")
     for key in required:
         if key not in document:
             example = "[inputs] and a = [0, 1]" if key == "inputs" else "budget = 1000, at the top"
@@ -100,7 +111,8 @@ def _component(kind: str, given: Any, folder: Path, names: tuple[str, ...]) -> A
     if isinstance(given, str):
         return as_function(given, folder) if ":" in given else given
     if not isinstance(given, Mapping):
-        raise InputError(f"{kind} must be a name, or a table with a name and options.")
+        hint = " A known standard deviation is noise_std." * (kind == "noise")
+        raise InputError(f"{kind} must be a name, or a table with a name and options.{hint}")
     if "name" not in given:
         raise InputError(
             f"The {kind} has no name. Add name = one of {', '.join(registry.entries(kind))}."

@@ -8,9 +8,10 @@ from typing import Any
 import scipy
 
 from hlsframework._errors import InputError, suggest
-from hlsframework.inputs import Domain, JointInputs, SampledInputs
+from hlsframework.inputs import Choice, Domain, JointInputs, SampledInputs
+from hlsframework.inputs.names import checked_names
 from hlsframework.oracles.functions import as_function
-from hlsframework.tables.roles import other_columns
+from hlsframework.tables.roles import input_columns
 from hlsframework.tables.table import read_table
 
 _FORMS = ("samples", "distribution", "predicate")
@@ -51,9 +52,8 @@ def _sampled(path: Path, options: dict[str, Any]) -> SampledInputs:
     check_keys(options, ["names"], "[inputs] with samples")
     names = _names(options)
     table = read_table(path, expected=names or ())
-    if names:
-        return SampledInputs(table.matrix(names), names=names)
-    return SampledInputs(other_columns(table, (), mend="List the inputs as names = [...]."))
+    names = names or input_columns(table, (), mend="List the inputs as names = [...].")
+    return SampledInputs(table.matrix(checked_names(names, len(names))), names=names)
 
 
 def _joint(name: str, options: dict[str, Any], owner: str) -> JointInputs:
@@ -78,15 +78,40 @@ def _names(options: dict[str, Any]) -> list[str] | None:
 
 def _entry(name: str, entry: Any) -> Any:
     if isinstance(entry, Mapping):
-        return _distribution(entry, f"Input {name!r}")
+        owner = f"Input {name!r}"
+        if "choices" in entry:
+            return _categories(entry, owner)
+        if entry.keys() & {"from", "to"}:
+            return _whole_numbers(entry, owner)
+        return _distribution(entry, owner)
     if isinstance(entry, str) and (near := get_close_matches(name.lower(), _FORMS, n=1)):
         raise InputError(f"[inputs] has an unknown key {name!r}. Did you mean {near[0]!r}?")
     if isinstance(entry, bool | str):
         raise InputError(
-            f"Input {name!r} is {entry!r}. Write [low, high], a number without quotes, or a "
-            'table such as { distribution = "norm", loc = 0, scale = 1 }.'
+            f"Input {name!r} is {entry!r}. Write [low, high], a number without quotes, a list "
+            'of labels such as ["fifo", "lifo"] or [true], or a table such as '
+            '{ distribution = "norm", loc = 0, scale = 1 }.'
         )
     return entry
+
+
+def _categories(options: Mapping[str, Any], owner: str) -> Choice:
+    check_keys(options, ["choices", "probabilities"], owner)
+    try:
+        return Choice(options["choices"], probabilities=options.get("probabilities"))
+    except InputError as error:
+        raise InputError(f"{owner}: {error}") from None
+
+
+def _whole_numbers(options: Mapping[str, Any], owner: str) -> range:
+    check_keys(options, ["from", "to", "step"], owner)
+    first, last, step = options.get("from"), options.get("to"), options.get("step", 1)
+    if not (type(first) is type(last) is type(step) is int) or first > last or step < 1:
+        raise InputError(
+            f"{owner} needs whole numbers that rise, as in {{ from = 1, to = 9, step = 2 }}. For "
+            "all the numbers between two, write [low, high]."
+        )
+    return range(first, last + 1, step)
 
 
 def option_law(table: Mapping[str, Any], owner: str) -> Any:
@@ -100,9 +125,11 @@ def _distribution(table: Mapping[str, Any], owner: str) -> Any:
     """The scipy distribution that `table` names, with its parameters."""
     stats, options = scipy.stats, dict(table)
     if "values" in options and "distribution" not in options:
-        return _choice(options, owner)
+        return _values(options, owner)
     if "distribution" not in options:
-        check_keys(options, ["distribution", "values", "loc", "scale"], owner)
+        check_keys(
+            options, ["distribution", "values", "choices", "from", "to", "loc", "scale"], owner
+        )
         raise InputError(f'{owner} needs a distribution, such as distribution = "norm".')
     name = str(options.pop("distribution")).strip().lower()
     family = getattr(stats, _ALIASES.get(name, name), None)
@@ -123,7 +150,7 @@ def _distribution(table: Mapping[str, Any], owner: str) -> Any:
     return family(**options)
 
 
-def _choice(options: dict[str, Any], owner: str) -> Any:
+def _values(options: dict[str, Any], owner: str) -> Any:
     check_keys(options, ["values", "probabilities"], owner)
     try:
         values = [float(value) for value in options["values"]]
@@ -132,7 +159,7 @@ def _choice(options: dict[str, Any], owner: str) -> Any:
     except (TypeError, ValueError):
         raise InputError(
             f"{owner} needs distinct numbers for values and, if they are not equally likely, as "
-            "many probabilities, which sum to 1."
+            "many probabilities, which sum to 1. For labels, write choices in place of values."
         ) from None
 
 

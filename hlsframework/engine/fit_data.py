@@ -1,22 +1,28 @@
 """A surrogate of runs that were made already."""
 
+from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
-from hlsframework._arrays import Bools, Floats
+from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._errors import InputError
 from hlsframework._text import counted
 from hlsframework._threads import one_thread
+from hlsframework.contracts import Inputs
 from hlsframework.engine.setup import MAX_BUDGET
 from hlsframework.fitting.assemble import assemble
 from hlsframework.fitting.recipe import make_recipe
 from hlsframework.models.report import output_names, warn_caller
+from hlsframework.runs import row_warnings
+from hlsframework.runs.codes import code_warnings, without_codes
 from hlsframework.runs.moments import Moments
 from hlsframework.runs.rows import Rows, observe
+from hlsframework.runs.state import MAX_OUTPUTS
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.tables import columns
-from hlsframework.tables.columns import as_matrix
+from hlsframework.tables.frames import as_matrix, check_same_order, named_columns
+from hlsframework.tables.run_inputs import RunInputs, from_arrays
 
 _FEW_RUNS = 30
 
@@ -29,6 +35,7 @@ def fit_data(
     counts: Any = None,
     sample_std: Any = None,
     noise_std: Any = None,
+    failure_codes: Any = None,
     basis: Any = None,
     decoder: Any = None,
     projector: Any = None,
@@ -40,12 +47,13 @@ def fit_data(
     Parameters
     ----------
     x : array of shape (k, dimension), mapping or data frame
-        The inputs of each run. Named columns are matched to `inputs` by name. A row with a
-        missing input is left out, with a warning.
+        The inputs of each run. Named columns are matched to `inputs` by name. A column of
+        text or booleans is a category. A row with a missing input is left out, with a warning.
     y : array of shape (k,) or (k, outputs), mapping or data frame
         The results. A row with a NaN or infinite one counts as failed.
     inputs : optional
-        The input law, as for `fit`. By default it is uniform over the range of each column.
+        The input law, as for `fit`. By default it is uniform over the range of each column, or
+        over its labels.
     counts : int, or array of shape (k,), optional
         If each row of `y` is a mean, of how many runs. It needs `sample_std` or `noise_std`.
     sample_std : array shaped like `y`, optional
@@ -54,48 +62,75 @@ def fit_data(
     noise_std : float, function of the points, or array shaped like `y`, optional
         The known standard deviation of one run. Without `counts`, that is the standard error of
         each row of `y`.
+    failure_codes : list of float, optional
+        Results, such as -9999, that mean that a run failed.
     basis, decoder, projector, families, noise : optional
         As for `fit`, with the defaults of the method ``"auto"``.
     """
-    points, names, law = columns.points_and_law(x, inputs)
-    values = as_matrix(y, "y")
-    if len(values) != len(points):
-        raise InputError(
-            f"x has {counted(len(points), 'row')} and y has {len(values):,}. Give each one row "
-            "for each run."
-        )
-    placed = _complete(points)
-    usable = placed & _complete(values)
-    if law is not None:
-        columns.check_support(law, points)
-    rows = _rows(points, values, usable, counts, sample_std, noise_std)
-    usable &= rows.moments.count > 0
+    check_same_order(x=x, y=y, counts=counts, sample_std=sample_std, noise_std=noise_std)
+    model = fit_runs(
+        from_arrays(x, inputs),
+        y,
+        counts=counts,
+        sample_std=sample_std,
+        noise_std=noise_std,
+        failure_codes=failure_codes,
+        basis=basis,
+        decoder=decoder,
+        projector=projector,
+        families=families,
+        noise=noise,
+    )
+    warn_caller(model.report)
+    return model
+
+
+def fit_runs(
+    given: RunInputs,
+    y: Any,
+    *,
+    counts: Any = None,
+    sample_std: Any = None,
+    noise_std: Any = None,
+    failure_codes: Any = None,
+    weights: Floats | None = None,
+    **components: Any,
+) -> Surrogate:
+    """`fit_data` once the inputs are read. Its warnings are left in the report."""
+    values = without_codes(_results(y, len(given.points)), failure_codes)
+    names = output_names(_column_names(y), values.shape[1])
+    placed = _complete(given.points)
+    _check_summaries(counts, sample_std, noise_std)
+    sizes = _sizes(counts, placed & _complete(values), given.place)
+    usable = placed & _complete(values) & (sizes > 0)
     if not usable.any():
         raise InputError("There is nothing to fit: every row lacks an input or a result.")
-    runs, good = (int(rows.moments.count[kept].sum()) for kept in (placed, usable))
+    runs, good = (int(sizes[kept].sum()) for kept in (placed, usable))
     if good < 2:
         raise InputError("One run says nothing of the noise or the trend. Give at least two.")
-    doubts = _gaps(placed, ~usable & placed & (rows.moments.count > 0))
-    if law is None and columns.named_columns(x):
-        doubts += _labels(names, points)
 
-    data, known = observe(rows if usable.all() else rows[usable])
+    law, points = given.law_over(usable)
+    rows = _rows(points, values, sizes, usable, sample_std, noise_std, given.place)
+    rows = attrs.evolve(rows, weights=weights)
+    rows = rows if usable.all() else rows[usable]
+    blocks = None if given.blocks is None else given.blocks[usable]
+    data, known = observe(rows)
+    doubts = [
+        *_gaps(placed, ~usable & placed & (sizes > 0)),
+        *code_warnings(np.where(usable[:, None], values, np.nan), names, given.place),
+        *_about_layout(given, law, rows, data.points, blocks),
+    ]
     if known is None and len(data.points) == good < _FEW_RUNS:
         doubts.append(
             f"With {good} runs and no replicates, noise cannot be told from trend, and the error "
             "bars may be far too narrow. Add runs, or give noise_std."
         )
-    law = law or columns.range_law(names, data.points)
     with one_thread():
         recipe = make_recipe(
             law,
             budget=_sizing_budget(good, len(data.points), independent=law.independent),
-            basis=basis,
-            decoder=decoder,
-            projector=projector,
-            families=families,
-            noise=noise,
             noise_std=None if known is None else lambda _: known,
+            **components,
         )
         model = assemble(
             recipe,
@@ -104,19 +139,31 @@ def fit_data(
             failed=runs - good,
             stop_reason="data",
             warnings=tuple(doubts),
-            output_names=output_names(_column_names(y), data.n_outputs),
+            output_names=names,
         )
-    warn_caller(model.report)
     return Surrogate(model)
+
+
+def _results(y: Any, n_rows: int) -> Floats:
+    values = as_matrix(y, "y")
+    if len(values) != n_rows:
+        raise InputError(
+            f"x has {counted(n_rows, 'row')} and y has {len(values):,}. Give each one row for each "
+            "run."
+        )
+    if values.shape[1] > MAX_OUTPUTS:
+        raise InputError(
+            f"y has {values.shape[1]:,} outputs, and the limit is {MAX_OUTPUTS:,}. Fit them in "
+            "groups."
+        )
+    return values
 
 
 def _complete(table: Floats) -> Bools:
     return np.asarray(np.isfinite(table).all(axis=1))
 
 
-def _rows(
-    points: Floats, values: Floats, usable: Bools, counts: Any, sample_std: Any, noise_std: Any
-) -> Rows:
+def _check_summaries(counts: Any, sample_std: Any, noise_std: Any) -> None:
     if sample_std is not None and (counts is None or noise_std is not None):
         raise InputError(
             "sample_std goes with counts, the number of runs in each mean, and without "
@@ -127,22 +174,41 @@ def _rows(
             "counts needs the runs' standard deviations too: sample_std if they were measured, "
             "noise_std if they are known. If there are none, leave counts out."
         )
-    sizes = _per_row(1 if counts is None else counts, "counts", (len(values), 1), usable)[:, 0]
+
+
+def _sizes(counts: Any, needed: Bools, place: Callable[[int], str]) -> Ints:
+    """How many runs each row stands for."""
+    given = 1 if counts is None else counts
+    sizes = _per_row(given, "counts", (len(needed), 1), needed, place)[:, 0]
     if (sizes % 1).any() or sizes.sum() > 2.0**53:
         raise InputError("counts must be whole numbers of runs, and 2**53 at most in all.")
+    return sizes.astype(np.int64)
+
+
+def _rows(
+    points: Floats,
+    values: Floats,
+    sizes: Ints,
+    usable: Bools,
+    sample_std: Any,
+    noise_std: Any,
+    place: Callable[[int], str],
+) -> Rows:
     squares = np.zeros_like(values)
     if sample_std is not None:
-        spread = _per_row(sample_std, "sample_std", values.shape, usable & (sizes > 1))
+        spread = _per_row(sample_std, "sample_std", values.shape, usable & (sizes > 1), place)
         squares = spread**2 * np.maximum(sizes - 1, 0)[:, None]
     if callable(noise_std):
         somewhere = points[np.argmax(usable)]
         noise_std = noise_std(np.where(usable[:, None], points, somewhere))
     if noise_std is not None:
-        noise_std = _per_row(noise_std, "noise_std", values.shape, usable & (sizes > 0))
-    return Rows(points, Moments(sizes.astype(np.int64), values, squares), noise_std)
+        noise_std = _per_row(noise_std, "noise_std", values.shape, usable, place)
+    return Rows(points, Moments(sizes, values, squares), noise_std)
 
 
-def _per_row(given: Any, name: str, shape: tuple[int, ...], needed: Bools) -> Floats:
+def _per_row(
+    given: Any, name: str, shape: tuple[int, ...], needed: Bools, place: Callable[[int], str]
+) -> Floats:
     """A size for each row and column, checked in the rows where it is `needed`."""
     single = np.isscalar(given) or getattr(given, "shape", None) == ()
     sizes = as_matrix([given] if single else given, name)
@@ -154,8 +220,10 @@ def _per_row(given: Any, name: str, shape: tuple[int, ...], needed: Bools) -> Fl
     sizes = np.broadcast_to(sizes, shape)
     sound = np.isfinite(sizes) & (sizes >= 0)
     if len(wrong := np.flatnonzero(needed & ~sound.all(axis=1))):
-        problem = f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}."
-        raise columns.RowError(problem, wrong[0], ". Mend or remove those rows.")
+        raise InputError(
+            f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}. The first "
+            f"is {place(wrong[0])}. Mend or remove those rows."
+        )
     return np.where(sound, sizes, 1.0)
 
 
@@ -170,7 +238,7 @@ def _sizing_budget(runs: int, n_points: int, *, independent: bool) -> int:
 
 def _column_names(y: Any) -> list[str]:
     name = getattr(y, "name", None)
-    return list(columns.named_columns(y) or ([name] if isinstance(name, str) else []))
+    return list(named_columns(y) or ([name] if isinstance(name, str) else []))
 
 
 def _gaps(placed: Bools, failed: Bools) -> list[str]:
@@ -184,10 +252,19 @@ def _gaps(placed: Bools, failed: Bools) -> list[str]:
     return [message for message, holds in gaps.items() if holds]
 
 
-def _labels(names: tuple[str, ...], points: Floats) -> list[str]:
-    return [
-        f"Column {name!r} was taken for an input, but seems to number the runs. Drop it, or "
-        "declare the inputs."
-        for name, column in zip(names, points.T, strict=True)
-        if len(names) > 1 and columns.looks_like_label(name, column)
+def _about_layout(
+    given: RunInputs, law: Inputs, rows: Rows, distinct: Floats, blocks: Ints | None
+) -> list[str]:
+    found = [
+        *given.warnings,
+        *(row_warnings.outputs_among_inputs(law, distinct) if given.declared is None else ()),
+        row_warnings.correlated_columns(law, distinct),
+        row_warnings.copied_rows(rows.points, rows.moments.mean),
     ]
+    if blocks is not None:
+        found.append(
+            f"Column {given.seed_name!r} holds {counted(len(np.unique(blocks)), 'seed')} that "
+            "different points share, and is not an input. Runs with one seed share their noise, "
+            "so the error bars may be too narrow."
+        )
+    return [warning for warning in found if warning]

@@ -9,15 +9,20 @@ from hlsframework.runs.moments import Moments, Observations
 
 @attrs.frozen(eq=False)
 class Rows:
-    """At each of `points`, the `moments` of one or more runs, and their `noise_std` if known."""
+    """At each of `points`, the `moments` of one or more runs, and their `noise_std` if known.
+
+    `weights` say how much each row counts in a least-squares fit; by default, points are equal.
+    """
 
     points: Floats
     moments: Moments
     noise_std: Floats | None
+    weights: Floats | None = None
 
     def __getitem__(self, kept: Bools) -> "Rows":
         noise_std = None if self.noise_std is None else self.noise_std[kept]
-        return Rows(self.points[kept], self.moments[kept], noise_std)
+        weights = None if self.weights is None else self.weights[kept]
+        return Rows(self.points[kept], self.moments[kept], noise_std, weights)
 
 
 def observe(rows: Rows) -> tuple[Observations, Floats | None]:
@@ -34,7 +39,8 @@ def observe(rows: Rows) -> tuple[Observations, Floats | None]:
     if rows.noise_std is not None:
         means, noise_std = _precision_weighted(rows.moments, rows.noise_std, point, len(first))
         moments.mean[:] = np.where(moments.count[..., None] > 0, means[:, None], 0)
-    return Observations(rows.points[first], np.ones(len(first)), moments), noise_std
+    weights = np.ones(len(first)) if rows.weights is None else np.bincount(point, rows.weights)
+    return Observations(rows.points[first], weights / weights.mean(), moments), noise_std
 
 
 def _occurrence(group: Ints) -> Ints:

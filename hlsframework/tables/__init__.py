@@ -1,1 +1,5 @@
-"""Files, arrays and data frames as named columns of numbers."""
+"""Tables, data frames and arrays as named columns, and those as points of the inputs.
+
+`table` reads a file and `saving` writes one. `points` matches columns to declared inputs; `roles`
+and `run_inputs` work out what undeclared ones are.
+"""

@@ -106,10 +106,13 @@ class Table:
                 pass  # something other than plain numbers: read cell by cell
         return np.column_stack([self._parsed(column) for column in columns])
 
-    def is_numeric(self, column: int) -> bool:
-        """Whether the column at that position holds numbers, if perhaps some text too."""
+    def is_numeric(self, column: int, *, words: bool = True) -> bool:
+        """Whether the column at that position holds numbers, if perhaps some text too.
+
+        `words` such as ``yes`` and ``inf`` may count as numbers.
+        """
         cells = self._cells(column, step=1 + len(self) // 1000)
-        return any(map(numerals.is_value, cells))
+        return any(map(numerals.is_value if words else numerals.is_number, cells))
 
     def _matches(self, name: str) -> list[int]:
         alike = self._by_folded_name.get(folded(name), [])

@@ -73,10 +73,11 @@ def read_with(lines: Sequence[str], filled: list[int], delimiter: str, wanted: s
         fitting = above[-1:]
     if not fitting:
         start = filled[0] if first is None else first
-        return Reading(delimiter, None, [], start, used, numeric, (0, 0, len(numeric) > 0))
+        return Reading(delimiter, None, [], start, used, numeric, (0, 0, len(numeric)))
     header = max(fitting, key=merit)
     names = trimmed(cells[header])
     agrees = bool(numeric) and len(names) <= width
+    # Rows of numbers with no header beat a header over no numbers, hence the half.
     score = (agrees, hits[header], 0.5, len(numeric), len(names) > 1)
     start = header + 1 + _extra_lines(lines, header, delimiter)
     return Reading(delimiter, sample[header], names, start, used, numeric, score)

@@ -51,7 +51,9 @@ def find_layout(
     delimiters: Sequence[str] = DELIMITERS,
 ) -> Layout:
     """Find the header, which has some `expected` names, unless the `columns` are given."""
-    filled = _below_netlogo_preamble(lines, [n for n, x in enumerate(lines) if is_filled(x)], source)
+    filled = _below_netlogo_preamble(
+        lines, [n for n, x in enumerate(lines) if is_filled(x)], source
+    )
     if not filled:
         raise InputError(f"{source} is empty. Give a line of column names, then rows of numbers.")
     wanted = set(map(folded, columns or expected))
@@ -81,7 +83,7 @@ def find_layout(
 def _below_netlogo_preamble(lines: Sequence[str], filled: list[int], source: str) -> list[int]:
     """BehaviorSpace begins with a small table of the world's size, which would pass for data."""
     for place, n in enumerate(filled[:20]):
-        if re.match(r'\W*\[run number\]\W+\d', lines[n]):
+        if re.match(r"\W*\[run number\]\W+\d", lines[n]):
             raise InputError(
                 f"{source} is BehaviorSpace's spreadsheet output, with a column for each run. "
                 "Give its table output, which has a row for each."

@@ -1,0 +1,71 @@
+"""Results such as -9999 or 1e30, which a program writes when it has none."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from hlsframework._arrays import Bools, Floats
+from hlsframework._errors import InputError
+from hlsframework._text import counted
+
+_NINES = re.compile(r"-99|-?9{3,}(\.9+|\.25)?")
+_HUGE = 1e10  # from which a number of few digits, such as 1e30, is not a prize or a capacity
+_TYPE_LIMITS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**63)
+_FILL_VALUES = ("9.96921e+36", "3.40282e+38", "1.79769e+308")  # netCDF's; the largest floats
+_ROWS_SHOWN = 3
+
+
+def suspected_codes(results: Floats) -> Bools:
+    """Which of one output's `results` are probably codes for a failure.
+
+    A suspect is spelt as a code is, and lies further from the other results than they are wide.
+    Distance alone would accuse every heavy tail.
+    """
+    distinct = np.unique(results[np.isfinite(results)])
+    low = len(list(takewhile(_is_spelt_as_a_code, distinct)))
+    high = len(list(takewhile(_is_spelt_as_a_code, distinct[::-1])))
+    if not len(others := distinct[low : len(distinct) - high]):
+        return np.zeros(len(results), dtype=bool)
+    with np.errstate(over="ignore"):
+        width = others[-1] - others[0]
+        far = (results < others[0] - width) | (results > others[-1] + width)
+    return far & np.isfinite(results)
+
+
+def _is_spelt_as_a_code(value: float) -> bool:
+    size = f"{abs(value):.6g}"  # which hides the rounding of a 32-bit float
+    few_digits = abs(value) >= _HUGE and bool(re.match(r"(1|9\.9+)e", size))
+    nines = any(_NINES.fullmatch(f"{value:.{digits}g}") for digits in (7, 15))
+    return nines or few_digits or abs(value) in _TYPE_LIMITS or size in _FILL_VALUES
+
+
+def code_warnings(values: Floats, names: Sequence[str], place: Callable[[int], str]) -> list[str]:
+    """A warning for each column of `values` that has suspects, whose rows `place` names."""
+    found = []
+    for name, results in zip(names, values.T, strict=True):
+        if len(rows := np.flatnonzero(suspected_codes(results))):
+            codes = [repr(code).removesuffix(".0") for code in np.unique(results[rows]).tolist()]
+            where = "; ".join(map(place, rows[:_ROWS_SHOWN].tolist()))
+            found.append(
+                f"{name!r} is {' or '.join(codes)} in {counted(len(rows), 'row')}, far from its "
+                f"other values: {where}{'; ...' * (len(rows) > _ROWS_SHOWN)}. They were fitted as "
+                f"results. If they mark failures, give failure_codes=[{', '.join(codes)}], or "
+                f"--failure-code {codes[0]} to `hls fit`."
+            )
+    return found
+
+
+def without_codes(values: Floats, codes: Any) -> Floats:
+    """`values` with NaN for each of `codes`, also as a 32-bit float holds it."""
+    try:
+        codes = np.array([] if codes is None else list(np.atleast_1d(codes)), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"failure_codes must be a list of numbers, not {codes!r}.") from None
+    if not codes.size:
+        return values
+    with np.errstate(over="ignore"):
+        coded = np.isin(values, codes) | np.isin(values, codes.astype(np.float32))
+    return np.where(coded, np.nan, values)
