@@ -6,7 +6,6 @@ from itertools import chain
 from typing import Any
 
 import click
-import numpy as np
 
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework._text import printable
@@ -17,6 +16,7 @@ from hlsframework.engine.fit_data import fit_runs
 from hlsframework.inputs.law import as_inputs
 from hlsframework.inputs.names import checked_names
 from hlsframework.runs.codes import without_codes
+from hlsframework.tables.frames import complete
 from hlsframework.tables.roles import input_columns
 from hlsframework.tables.run_inputs import from_table
 from hlsframework.tables.sweeps import Sweep, one_row_per_run
@@ -136,7 +136,7 @@ def _other_columns(sweep: Sweep, taken: Sequence[str]) -> list[str]:
         sweep.table,
         [*taken, *sweep.no_inputs],
         mend="Name the inputs with --input.",
-        labels_in=np.isfinite(sweep.values).all(axis=1),
+        labels_in=complete(sweep.values),
     )
     click.echo(f"Inputs: {printable(', '.join(checked_names(names, len(names))))}", err=True)
     return names

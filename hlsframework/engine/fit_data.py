@@ -21,7 +21,7 @@ from hlsframework.runs.moments import Moments
 from hlsframework.runs.rows import Rows, observe
 from hlsframework.runs.state import MAX_OUTPUTS
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.tables.frames import as_matrix, check_same_order, named_columns
+from hlsframework.tables.frames import as_matrix, check_same_order, complete, named_columns
 from hlsframework.tables.run_inputs import RunInputs, from_arrays
 
 _FEW_RUNS = 30
@@ -99,10 +99,10 @@ def fit_runs(
     """`fit_data` once the inputs are read. Its warnings are left in the report."""
     values = without_codes(_results(y, len(given.points)), failure_codes)
     names = output_names(_column_names(y), values.shape[1])
-    placed = _complete(given.points)
+    placed = complete(given.points)
     _check_summaries(counts, sample_std, noise_std)
-    sizes = _sizes(counts, placed & _complete(values), given.place)
-    usable = placed & _complete(values) & (sizes > 0)
+    sizes = _sizes(counts, placed & complete(values), given.place)
+    usable = placed & complete(values) & (sizes > 0)
     if not usable.any():
         raise InputError("There is nothing to fit: every row lacks an input or a result.")
     runs, good = (int(sizes[kept].sum()) for kept in (placed, usable))
@@ -157,10 +157,6 @@ def _results(y: Any, n_rows: int) -> Floats:
             "groups."
         )
     return values
-
-
-def _complete(table: Floats) -> Bools:
-    return np.asarray(np.isfinite(table).all(axis=1))
 
 
 def _check_summaries(counts: Any, sample_std: Any, noise_std: Any) -> None:

@@ -13,7 +13,7 @@ from hlsframework._arrays import Floats, distinct_rows
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.engine.fit_data import fit_runs
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.tables.frames import as_matrix, named_columns
+from hlsframework.tables.frames import as_matrix, complete, named_columns
 from hlsframework.tables.run_inputs import RunInputs
 
 _MOST_PASSES = 6
@@ -30,7 +30,7 @@ def fit_weighted(given: RunInputs, y: Any, weights: Floats, **components: Any) -
     weights = weights[rows] / weights.max()
     # Replicates that never differ are copies, as a bootstrap makes, and say nothing of the noise.
     if 1 < len(first) == len(distinct_rows(given.points[rows])[0]):
-        rows, weights = rows[first], np.bincount(copy, weights)
+        rows, weights = rows[first], np.bincount(copy, weights).astype(float)
     if np.ptp(weights) > 0:
         order = np.lexsort(given.points[rows].T)
         rows, weights = rows[order], weights[order] / weights.mean()
@@ -46,7 +46,7 @@ def fit_weighted(given: RunInputs, y: Any, weights: Floats, **components: Any) -
 def _noise_scale(given: RunInputs, values: Floats, weights: Floats, components: Any) -> Floats:
     """The s of each output, from linear fits, which are quick."""
     linear = {"basis": components["basis"], "decoder": components["decoder"] or "auto"}
-    placed = np.isfinite(given.points).all(axis=1)
+    placed = complete(given.points)
     points, share = given.law_over(placed)[1][placed], weights[placed, None]
     scale, noise_std = np.full(values.shape[1], np.inf), None
     for _ in range(_MOST_PASSES):

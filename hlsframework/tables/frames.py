@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Bools, Floats
 from hlsframework._errors import InputError
 
 
@@ -71,6 +71,11 @@ def as_matrix(given: Any, what: str) -> Floats:
         return in_rows(as_numbers(given, what), what)
     columns = {name: as_numbers(named[name], f"Column {name!r}") for name in named}
     return in_rows(np.atleast_2d(side_by_side(columns, what)), what)
+
+
+def complete(matrix: Floats) -> Bools:
+    """Which rows have a finite number in every column."""
+    return np.asarray(np.isfinite(matrix).all(axis=1))
 
 
 def in_rows(values: NDArray[Any], what: str) -> NDArray[Any]:

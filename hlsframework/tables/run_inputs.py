@@ -157,7 +157,7 @@ def _are_shared(blocks: Ints, points: Floats) -> bool:
 
 def _check_support(law: Inputs, points: Floats, place: Callable[[int], str]) -> None:
     """Refuse points outside `law`. Rows with a missing input are passed."""
-    complete = np.flatnonzero(np.isfinite(points).all(axis=1))
+    complete = np.flatnonzero(frames.complete(points))
     outside = complete[~law.contains(points[complete])]
     if not len(outside):
         return
