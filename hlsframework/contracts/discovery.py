@@ -90,18 +90,21 @@ def _offers(plugin: object) -> list[tuple[str, str, Callable[..., Any]]]:
     manager.add_hookspecs(hooks)
     manager.register(plugin)
     callers = manager.get_hookcallers(plugin) or []
-    _check_hooks(plugin, [caller.name for caller in callers])
+    _check_hooks(plugin, callers)
     return [
         (_HOOKS[caller.name], name, factory)
         for caller in callers
+        if caller.has_spec()
         for offer in caller()
         for name, factory in _checked(offer, caller.name).items()
     ]
 
 
-def _check_hooks(plugin: object, marked: list[str]) -> None:
-    for hook in marked:
-        if hook not in _HOOKS:
+def _check_hooks(plugin: object, callers: list[pluggy.HookCaller]) -> None:
+    """An unknown hook is a slip, unless it is marked as optional: it may be a later release's."""
+    marked = {caller.name: caller.get_hookimpls() for caller in callers}
+    for hook, implementations in marked.items():
+        if hook not in _HOOKS and not all(each.optionalhook for each in implementations):
             raise PluginError(f"there is no hook named {hook!r}. {suggest(hook, _HOOKS)}")
     for hook in _HOOKS:
         if hook not in marked and callable(getattr(plugin, hook, None)):
