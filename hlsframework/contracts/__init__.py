@@ -12,6 +12,7 @@ from hlsframework.contracts.contexts import (
 )
 from hlsframework.contracts.hooks import hookimpl
 from hlsframework.contracts.least_squares import weighted_least_squares
+from hlsframework.contracts.orthonormal import orthonormalise
 from hlsframework.contracts.predictors import NoiseFunction, Predictor
 from hlsframework.contracts.protocols import (
     Allocator,
@@ -79,6 +80,7 @@ __all__ = [
     "as_inputs",
     "evaluate_in_blocks",
     "hookimpl",
+    "orthonormalise",
     "register",
     "resolve",
     "weighted_least_squares",
