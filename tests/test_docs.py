@@ -29,11 +29,6 @@ def page_script(text):
     return "\n".join(lines)
 
 
-def is_program(path):
-    """Whether a script is an example itself, and not a simulator that an example calls."""
-    return re.search(r"^(import|from) hlsframework", path.read_text("utf-8"), re.MULTILINE)
-
-
 def is_study(path):
     return re.search(r"^\[oracle\]", path.read_text("utf-8"), re.MULTILINE)
 
@@ -89,9 +84,12 @@ def test_the_links_of_a_page_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("script", named(filter(is_program, EXAMPLES.rglob("*.py"))))
-def test_an_example_script_runs(script, copied):
-    run_python(script.name, folder=copied(script).parent)
+def test_every_example_is_a_study_or_is_named_by_one():
+    """Only studies are run, so any other file would go untested."""
+    files = [path for path in EXAMPLES.rglob("*.*") if "__pycache__" not in path.parts]
+    studies = {path: path.read_text("utf-8") for path in files if is_study(path)}
+    assert studies
+    assert [p for p in files if p not in studies and p.name not in "".join(studies.values())] == []
 
 
 @pytest.mark.parametrize("study", named(filter(is_study, EXAMPLES.rglob("*.toml"))))
