@@ -79,7 +79,8 @@ def check(
             verdicts = [_run(each) for each in suite]
         finally:
             set_hypothesis_home_dir(None)
-    click.echo(", ".join(f"{verdicts.count(v)} {v}" for v in ("passed", "failed", "skipped")))
+    counted = ["passed", "failed", "skipped"] + ["advisory"] * ("advisory" in verdicts)
+    click.echo(", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in counted))
     if "failed" in verdicts:
         raise SystemExit(1)
 
@@ -87,11 +88,17 @@ def check(
 def _run(check: Callable[[], None]) -> str:
     from unittest import SkipTest
 
+    from hlsframework.testing.runner import Advisory
+
     verdict, detail = "passed", ""
     try:
-        check()
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", Advisory)
+            check()
     except SkipTest as reason:
         verdict, detail = "skipped", f": {reason}"
+    except Advisory as advice:
+        verdict, detail = "advisory", "\n" + textwrap.indent(str(advice), " " * 9)
     except AssertionError as error:
         verdict, detail = "failed", "\n" + textwrap.indent(str(error), " " * 9)
     click.echo(f"{verdict:8} {check}{detail}")

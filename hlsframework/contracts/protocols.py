@@ -57,7 +57,8 @@ class Allocator(Protocol):
 
     Optional: ``needs_noise`` (True), whether it reads ``noise_std``, for which a published
     method pays with a pilot; ``dense`` (False), whether it reads ``values``, so that a design too
-    large for that is refused before it is drawn.
+    large for that is refused before it is drawn; ``credits_spent`` (True), whether it allows
+    for the runs already ``spent``.
     """
 
     def allocate(self, context: AllocatorContext) -> Ints:
@@ -83,7 +84,8 @@ class Family(Protocol):
 
     Optional: a method ``prepare(context)``, called once for each output with all the points,
     before `fit`. It returns the family to fit with, which may hold a few settings that it chose,
-    or None if the family cannot help with this output.
+    or None if the family cannot help with this output. A family of special shapes may have a
+    method ``example_mean(inputs, points)``, which `hlsframework.testing` asks it to learn.
     """
 
     def fit(self, context: FamilyContext) -> Predictor:
@@ -95,7 +97,10 @@ class Family(Protocol):
 
 @runtime_checkable
 class NoiseModel(Protocol):
-    """Smooths rough estimates of the variance of one run into a function."""
+    """Smooths rough estimates of the variance of one run into a function.
+
+    Optional: ``follows_trends`` (True), whether the variance that it fits can vary.
+    """
 
     def fit(self, context: NoiseContext) -> NoiseFunction:
         """Called for each output, with all the points and with folds of them left out."""
@@ -121,6 +126,7 @@ class Oracle(Protocol):
     ``timeout`` (None), the seconds allowed for one call; ``retries`` (0), how often a failed run
     is made again, with a new seed and at the budget's cost; ``seeded`` (True), whether the same
     seeds give the same values; ``noisy`` (True), whether other seeds give other values;
+    ``independent`` (True), whether runs never share random numbers, as error bars assume;
     ``output_names`` (none), a name for each output;
     ``advice`` (""), a sentence for the error raised when no run works; ``sources`` (none), the
     functions and absolute ``Path`` objects, beyond its options, whose change a run store should

@@ -1,12 +1,11 @@
 """What a basis promises."""
 
-import json
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 
-from hlsframework._arrays import Floats, read_only
+from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework.contracts import (
     BasisContext,
@@ -14,18 +13,15 @@ from hlsframework.contracts import (
     ExactSpace,
     Inputs,
     ProductSpace,
-    RestoreContext,
     SavableSpace,
     Space,
     checked,
-    registry,
 )
 from hlsframework.inputs.marginals import Discrete, is_constant
 from hlsframework.inputs.sequences import unit_points
 from hlsframework.testing.common import common_promises, pickled
-from hlsframework.testing.examples import basis_context, inputs_of
+from hlsframework.testing.examples import basis_context, inputs_of, probes
 from hlsframework.testing.runner import (
-    Breach,
     Case,
     NotApplicable,
     Promise,
@@ -33,6 +29,7 @@ from hlsframework.testing.runner import (
     require,
     require_close,
 )
+from hlsframework.testing.saving import saved_and_restored
 from hlsframework.testing.strategies import input_laws, or_else, seeds
 
 _NODES = 2**14
@@ -50,7 +47,7 @@ def is_orthonormal(subject: Subject, case: Case) -> None:
 def evaluates_row_by_row(subject: Subject, case: Case) -> None:
     """The values at a point do not depend on the other points, also after pickling the space."""
     context, space = _built(subject, case)
-    points = _probes(context.inputs)
+    points = probes(context.inputs)
     together = space.evaluate(points)
     alone = np.vstack([pickled(space).evaluate(points[:1]), space.evaluate(points[:0:-1])[::-1]])
     require_close(alone, together, 1e-6 * np.abs(together).max(), "the values, taken apart,")
@@ -59,7 +56,7 @@ def evaluates_row_by_row(subject: Subject, case: Case) -> None:
 def derivatives_match_differences(subject: Subject, case: Case) -> None:
     """A `DifferentiableSpace` gives the first and second derivatives of its functions."""
     context, space = _built(subject, case, DifferentiableSpace)
-    points = _probes(context.inputs)
+    points = probes(context.inputs)
     for axis, marginal in enumerate(context.inputs.marginals):
         if isinstance(marginal, Discrete):
             continue
@@ -96,7 +93,7 @@ def samples_its_christoffel_law(subject: Subject, case: Case) -> None:
 def is_a_product_of_its_indices(subject: Subject, case: Case) -> None:
     """A `ProductSpace` multiplies one function of each input, and index 0 is the constant 1."""
     context, space = _built(subject, case, ProductSpace)
-    points, chosen = _probes(context.inputs), _selection(space)[::-1]
+    points, chosen = probes(context.inputs), _selection(space)[::-1]
     indices, expected = space.indices[chosen], space.evaluate(points)[:, chosen]
     require((indices <= space.max_indices).all(), "an index is above max_indices")
     product = np.ones_like(expected)
@@ -113,15 +110,9 @@ def is_a_product_of_its_indices(subject: Subject, case: Case) -> None:
 def is_restored_from_its_state(subject: Subject, case: Case) -> None:
     """A `SavableSpace` gives plain data, from which its factory restores the same functions."""
     context, space = _built(subject, case, SavableSpace)
-    state = _as_if_from_a_file(space.state())
-    name = state.get("basis")
-    require(
-        name in registry.entries("basis"), f"state()['basis'] is {name!r}, which is not registered"
-    )
-    factory: Any = registry.factory("basis", name)
     field = context.oracle if subject.field is None else subject.field
-    restored = factory.restore(RestoreContext(state=state, inputs=context.inputs, field=field))
-    points = _probes(context.inputs)
+    restored = saved_and_restored("basis", space, context.inputs, field)
+    points = probes(context.inputs)
     expected = space.evaluate(points)
     tolerance = 1e-9 * np.abs(expected).max()
     require_close(restored.evaluate(points), expected, tolerance, "the restored values")
@@ -138,9 +129,9 @@ def _context(subject: Subject, case: Case) -> BasisContext:
 
 def _call(basis: Any, context: BasisContext) -> list[Any]:
     space = checked.build(basis, context)
-    points = _probes(context.inputs).copy()
+    points = probes(context.inputs).copy()
     values = space.evaluate(points)
-    require(np.array_equal(points, _probes(context.inputs)), "evaluate() changed its points")
+    require(np.array_equal(points, probes(context.inputs)), "evaluate() changed its points")
     return [values]
 
 
@@ -150,10 +141,6 @@ def _built(subject: Subject, case: Case, ability: Any = Space) -> tuple[BasisCon
     if not isinstance(space, ability):
         raise NotApplicable(f"its space is no {ability.__name__}")
     return context, space
-
-
-def _probes(inputs: Inputs) -> Floats:
-    return inputs.sample(16, np.random.default_rng(0), draws="independent")
 
 
 def _selection(space: Space) -> Any:
@@ -199,19 +186,6 @@ def _sampled_gram(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     gram, squares = rows.T @ rows / len(rows), rows**2
     variance = np.maximum(squares.T @ squares / len(rows) - gram**2, 0)
     return gram, 6 * np.sqrt(variance / len(rows))
-
-
-def _as_if_from_a_file(state: Any) -> Any:
-    if isinstance(state, dict):
-        return {str(key): _as_if_from_a_file(value) for key, value in state.items()}
-    if isinstance(state, list | tuple):
-        return [_as_if_from_a_file(value) for value in state]
-    if isinstance(state, np.ndarray | np.generic) and state.dtype.kind in "biuf":
-        return read_only(np.array(state)) if state.ndim else state.item()
-    try:
-        return json.loads(json.dumps(state))
-    except TypeError:
-        raise Breach(f"the state holds {state!r}, neither JSON nor a numeric array") from None
 
 
 PROMISES = [

@@ -10,7 +10,7 @@ import cloudpickle
 import numpy as np
 from hypothesis import strategies as st
 
-from hlsframework.testing.runner import Case, Promise, Subject, require, waived
+from hlsframework.testing.runner import Case, Promise, Subject, Waiver, declared, require
 
 
 def common_promises(
@@ -18,12 +18,12 @@ def common_promises(
     context: Callable[[Subject, Case], Any],
     call: Callable[[Any, Any], list[Any]],
     *,
-    waiver: tuple[str, bool] | None = None,
+    waivers: tuple[Waiver, ...] = (),
     examples: int = 10,
 ) -> list[Promise]:
     """For a kind whose `context` is made afresh from a case, and whose `call` gives arrays.
 
-    `waiver` marks a component whose results cannot be expected to repeat.
+    `waivers` mark a component whose results cannot be expected to repeat.
     """
 
     def repeats(subject: Subject, case: Case) -> None:
@@ -43,12 +43,12 @@ def common_promises(
         """A pickled copy, such as a worker process gets, behaves as the original does."""
         twin = pickled(subject.component)
         first, second = (call(each, context(subject, case)) for each in (subject.component, twin))
-        require(waived(twin, waiver) or _same(first, second), "the copy gave another result")
+        require(declared(twin, waivers) or _same(first, second), "the copy gave another result")
 
     return [
-        Promise(repeats, cases, waiver, examples),
-        Promise(leaves_its_arguments_alone, cases, None, examples),
-        Promise(survives_pickling, cases, None, examples),
+        Promise(repeats, cases, waivers, examples),
+        Promise(leaves_its_arguments_alone, cases, examples=examples),
+        Promise(survives_pickling, cases, examples=examples),
     ]
 
 

@@ -12,6 +12,7 @@ from hlsframework._arrays import Floats, Ints, read_only
 from hlsframework.components.bases import Polynomial
 from hlsframework.contracts import (
     BasisContext,
+    Fit,
     Inputs,
     SamplerContext,
     Space,
@@ -20,6 +21,7 @@ from hlsframework.contracts import (
     resolve,
 )
 from hlsframework.contracts.batch import run_seeds
+from hlsframework.models.expansion import Expansion
 from hlsframework.oracles import FieldOracle
 
 LIGHT: dict[str, Callable[[], Any]] = {
@@ -38,7 +40,8 @@ LONG_TAILED: dict[str, Callable[[], Any]] = {
     "scipy.stats.t(3)": lambda: scipy.stats.t(3),
 }
 CONSTANT = {"1.5": lambda: 1.5}
-_ENTRIES = LIGHT | LONG_TAILED | CONSTANT
+CATEGORIES = {"['b', 'c', 'a']": lambda: ["b", "c", "a"]}
+_ENTRIES = LIGHT | LONG_TAILED | CONSTANT | CATEGORIES
 
 
 class Law(dict[str, Any]):
@@ -68,11 +71,12 @@ def basis_context(
     def spare_seeds(count: int) -> Ints:
         return run_seeds(seed, np.arange(count))
 
+    waves = _Waves(*centre_and_spread(inputs))
     return BasisContext(
         inputs=inputs,
         budget=budget,
         rng=np.random.default_rng(seed),
-        oracle=FieldOracle(_Waves.of(inputs), n_latent=3) if oracle is None else oracle,
+        oracle=FieldOracle(waves, n_latent=3) if oracle is None else oracle,
         seeds=spare_seeds,
     )
 
@@ -83,17 +87,48 @@ def sampler_context(inputs: Inputs, space: Space, n_points: int, seed: int) -> S
     return SamplerContext(inputs=inputs, space=space, n_points=n_points, max_points=most, rng=rng)
 
 
+def current_fit(inputs: Inputs, space: Space, misfit: float | None) -> dict[str, Any]:
+    """The `fits` and `predictors` of a context in mid-study, or neither if `misfit` is None."""
+    if misfit is None:
+        return {}
+    coefficients, covariance = np.ones(space.size), np.eye(space.size)
+    predictor = Expansion(
+        inputs=inputs,
+        space=space,
+        terms=np.arange(space.size),
+        coefficients=coefficients,
+        covariance=covariance,
+        misfit=misfit,
+        fit_weights=np.ones(space.size),
+    )
+    fit = Fit(coefficients, covariance=covariance, misfit=misfit, space=space)
+    return {"fits": (fit,), "predictors": (predictor,)}
+
+
+def centre_and_spread(inputs: Inputs) -> tuple[Floats, Floats]:
+    """The middle and the width of the central 80% of each input. A constant has width 1."""
+    low, high = np.array([m.quantile(np.array([0.1, 0.9])) for m in inputs.marginals]).T
+    return (low + high) / 2, np.where(high > low, high - low, 1.0)
+
+
+def ramp(inputs: Inputs, points: Floats) -> Floats:
+    """A smooth function from 0 to 1 that rises along every input, and most along the first."""
+    centre, spread = centre_and_spread(inputs)
+    slopes = 3 / 2.0 ** np.arange(inputs.dimension)
+    return scipy.special.expit((points - centre) / spread @ slopes)
+
+
+def probes(inputs: Inputs, count: int = 16) -> Floats:
+    """Points of the law at which to try a function."""
+    return inputs.sample(count, np.random.default_rng(0), draws="independent")
+
+
 @attrs.frozen(eq=False)
 class _Waves:
     """A bounded random field on any inputs, for a basis that is made from its simulator."""
 
     centre: Floats = attrs.field(converter=read_only)
     spread: Floats = attrs.field(converter=read_only)
-
-    @classmethod
-    def of(cls, inputs: Inputs) -> "_Waves":
-        low, high = np.array([m.quantile(np.array([0.1, 0.9])) for m in inputs.marginals]).T
-        return cls((low + high) / 2, np.where(high > low, high - low, 1.0))
 
     def __call__(self, x: Floats, z: Floats) -> Floats:
         angles = np.pi * (x - self.centre) / self.spread

@@ -1,12 +1,14 @@
 """What an oracle promises."""
 
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
+import scipy
 from hypothesis import strategies as st
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.testing.common import common_promises
 from hlsframework.testing.examples import inputs_of
@@ -14,7 +16,13 @@ from hlsframework.testing.runner import Case, Promise, Subject, require
 from hlsframework.testing.strategies import or_else, seeds
 
 _RUNS = 24  # enough that two samples of a coin toss all but never agree
-_NOISELESS = ("noisy", False)
+_NOISELESS = (("noisy", False),)
+_DEPENDENT = (*_NOISELESS, ("independent", False))
+_CHANCE = 1e-6  # that independent runs fail one test of their independence
+_SEEDS = 128  # of which about 8 pairs agree modulo 1,000
+_MODULI = np.arange(2, 4096)  # beyond these, too few of the seeds agree to tell
+_POINTS, _BATCHES = 12, 8
+_MEND = "Give each run its own random numbers, or declare independent = False"
 
 
 def gives_a_value_for_each_run(subject: Subject, case: Case) -> None:
@@ -42,13 +50,60 @@ def gives_each_replicate_its_own_noise(subject: Subject, case: Case) -> None:
     require(not same, f"two runs agreed at each of {_RUNS} points")
 
 
-def _cases(subject: Subject) -> st.SearchStrategy[Case]:
+def uses_the_whole_seed(subject: Subject, case: Case) -> None:
+    """Runs at one point do not agree whenever their seeds agree modulo some small number."""
+    first = _context(subject, case)
+    runs = [attrs.evolve(first, ids=np.array([number])) for number in range(_SEEDS)]
+    values = _joined([_outcome(subject.component, run).values for run in runs])
+    seeds = np.concatenate([run.seeds for run in runs])
+    modulus, chance = _likeliest_modulus(seeds, np.nan_to_num(values, nan=np.inf))
+    require(chance > _CHANCE, f"seeds that agree modulo {modulus} gave the same value. {_MEND}")
+
+
+def shares_no_noise_between_points(subject: Subject, case: Case) -> None:
+    """The noise at one point of a batch says nothing of the noise at another."""
+    first = _context(subject, case)
+    points, ids = np.repeat(first.points, 2, axis=0), np.arange(2 * _POINTS * _BATCHES)
+    batches = [attrs.evolve(first, ids=own, points=points) for own in np.split(ids, _BATCHES)]
+    values = _joined([_outcome(subject.component, batch).values for batch in batches])
+    # A turn is the first or the second run of each point in one batch.
+    turns = values.reshape(_BATCHES, _POINTS, 2, -1).swapaxes(1, 2)
+    tables = turns.reshape(2 * _BATCHES, _POINTS, -1).T
+    chance = len(tables) * min(_chance_of_concordance(table) for table in tables)
+    require(chance > _CHANCE, f"the runs at {_POINTS} points rose and fell together. {_MEND}")
+
+
+def _likeliest_modulus(seeds: Ints, values: Floats) -> tuple[int, float]:
+    """The modulus that best explains equal rows of `values`, and a bound on the chance of that.
+
+    Independent runs agree with a chance of at most f, the frequency of the commonest value. So
+    all of the t runs whose residue has come before repeat its value with a chance of at most f^t.
+    """
+    _, labels, counts = np.unique(values, axis=0, return_inverse=True, return_counts=True)
+    residues = seeds % _MODULI[:, None]
+    order = np.argsort(residues, axis=1)
+    congruent = np.diff(np.take_along_axis(residues, order, axis=1)) == 0
+    differ = np.diff(labels.ravel()[order]) != 0
+    repeats = np.where((congruent & differ).any(axis=1), 0, congruent.sum(axis=1))
+    best = repeats.argmax()
+    return int(_MODULI[best]), len(_MODULI) * (counts.max() / len(values)) ** repeats[best]
+
+
+def _chance_of_concordance(table: Floats) -> float:
+    """Friedman's test that the rows, (points, turns), rank their turns independently."""
+    ranks = scipy.stats.rankdata(np.nan_to_num(table, nan=np.inf), axis=1)
+    centred = ranks - ranks.mean(axis=1, keepdims=True)
+    if not centred.any():
+        return 1.0
+    freedom = table.shape[1] - 1
+    statistic = freedom * np.sum(centred.sum(axis=0) ** 2) / np.sum(centred**2)
+    return float(scipy.stats.chi2.sf(statistic, freedom))
+
+
+def _cases(subject: Subject, runs: int | None = None) -> st.SearchStrategy[Case]:
     inputs = or_else(subject.inputs, st.just({"x1": (0, 1), "x2": (0, 1)}))
-    return st.fixed_dictionaries({"inputs": inputs, "runs": st.integers(1, 8), "seed": seeds()})
-
-
-def _full_cases(subject: Subject) -> st.SearchStrategy[Case]:
-    return _cases(subject).map(lambda case: case | {"runs": _RUNS})
+    count = or_else(runs, st.integers(1, 8))
+    return st.fixed_dictionaries({"inputs": inputs, "runs": count, "seed": seeds()})
 
 
 def _batch(case: Case, *, key: int) -> Batch:
@@ -58,6 +113,7 @@ def _batch(case: Case, *, key: int) -> Batch:
         points=inputs.sample(case["runs"], np.random.default_rng(case["seed"])),
         names=inputs.names,
         integer=tuple(marginal.integer for marginal in inputs.marginals),
+        labels=tuple(getattr(marginal, "labels", None) for marginal in inputs.marginals),
         key=key,
     )
 
@@ -82,20 +138,27 @@ def _outcome(oracle: Any, batch: Batch) -> Outcome:
         require(fits, f"{len(part)} runs gave values of shape {shape}")
         tables.append(outcome.values.reshape(len(part), -1))
         messages |= {start + row: text for row, text in outcome.messages.items()}
+    return Outcome(_joined(tables), messages)
+
+
+def _joined(tables: list[Floats]) -> Floats:
     # A call in which every run failed cannot know how many outputs there are.
     width = max(table.shape[1] for table in tables)
     tables = [t if np.isfinite(t).any() else np.full((len(t), width), np.nan) for t in tables]
     require(all(t.shape[1] == width for t in tables), "the number of outputs varies")
-    return Outcome(np.vstack(tables), messages)
+    return np.vstack(tables)
 
 
 def _call(oracle: Any, batch: Batch) -> list[Any]:
     return [_outcome(oracle, batch).values]
 
 
+_full_cases = partial(_cases, runs=_RUNS)
 PROMISES = [
     Promise(gives_a_value_for_each_run, _full_cases, examples=2),
     Promise(differs_under_another_seed, _full_cases, _NOISELESS, examples=2),
     Promise(gives_each_replicate_its_own_noise, _full_cases, _NOISELESS, examples=2),
-    *common_promises(_cases, _context, _call, waiver=("seeded", False), examples=5),
+    Promise(uses_the_whole_seed, partial(_cases, runs=1), _DEPENDENT, examples=1),
+    Promise(shares_no_noise_between_points, partial(_cases, runs=_POINTS), _DEPENDENT, examples=1),
+    *common_promises(_cases, _context, _call, waivers=(("seeded", False),), examples=5),
 ]

@@ -10,7 +10,7 @@ from hlsframework._arrays import Floats
 from hlsframework.contracts import ProjectorContext, checked
 from hlsframework.testing.common import common_promises
 from hlsframework.testing.examples import inputs_of, space_of
-from hlsframework.testing.runner import Case, Promise, Subject, require, require_close
+from hlsframework.testing.runner import NEGLIGIBLE, Case, Promise, Subject, require, require_close
 from hlsframework.testing.strategies import bases, input_laws, or_else, patterns, seeds
 
 _SLACK = 1e-3  # relative: a constraint on a continuum can be imposed only at finitely many points
@@ -88,7 +88,8 @@ def _project(subject: Subject, case: Case, coefficients: Floats) -> Floats:
 
 
 def _size(*vectors: Floats) -> float:
-    return float(np.linalg.norm(vectors, axis=1).max()) + 1e-9
+    """The largest of their lengths, but enough that a negligible error is within the slack."""
+    return max(float(np.linalg.norm(vectors, axis=1).max()), NEGLIGIBLE / _SLACK)
 
 
 def _call(projector: Any, context: ProjectorContext) -> list[Any]:

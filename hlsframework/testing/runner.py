@@ -1,5 +1,6 @@
 """Runs one promise on generated examples, and reports the smallest that breaks it."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -11,28 +12,52 @@ from hypothesis import HealthCheck, Phase, Verbosity, given, reject, settings
 from hypothesis import strategies as st
 from hypothesis.errors import Flaky, Unsatisfiable
 
-from hlsframework._errors import InputError, PluginError
+from hlsframework._errors import HLSWarning, InputError, PluginError
 from hlsframework.contracts.registry import describe
 
 Case: TypeAlias = dict[str, Any]
 """One example, by the names under which a failure shows it."""
+Waiver: TypeAlias = tuple[str, bool]
+"""An attribute, and the value with which a component declares that it does not make a promise."""
+
+NEGLIGIBLE = 1e-5
+"""An error that is allowed even where the truth is 0, as an iterative solver leaves one."""
+_SHRINK_EFFORT = 4  # examples tried in making a failure smaller, for each of the promise's own
 
 
 class ConformanceError(PluginError, AssertionError):
     """A component broke a promise of its kind."""
 
 
+class Advisory(HLSWarning):
+    """A component kept a promise, but fell short of what is best."""
+
+
 class Breach(Exception):
     """How one example breaks a promise."""
+
+
+class Shortfall(Exception):
+    """How one example, which keeps a promise, falls short of what is best."""
 
 
 class NotApplicable(Exception):
     """The promise says nothing about one example."""
 
 
+class _SmallEnough(BaseException):
+    """Ends the hunt. Hypothesis would take any `Exception` for one more failure to shrink."""
+
+
 def require(holds: Any, otherwise: str) -> None:
     if not holds:
         raise Breach(otherwise)
+
+
+def advise(holds: Any, otherwise: str) -> None:
+    """As `require`, for what an honest component may miss. It ends the example, so put it last."""
+    if not holds:
+        raise Shortfall(otherwise)
 
 
 def require_close(actual: Any, expected: Any, tolerance: Any, what: str) -> None:
@@ -51,7 +76,7 @@ def require_close(actual: Any, expected: Any, tolerance: Any, what: str) -> None
 
 @attrs.frozen(kw_only=True, eq=False)
 class Subject:
-    """A component under test, with the arguments of `checks`."""
+    """A component under test, with the arguments of `checks`, and `fits` that its checks share."""
 
     kind: str
     component: Any
@@ -60,23 +85,22 @@ class Subject:
     oracle: Any
     field: Any
     feasible: Callable[..., Any] | None
+    fits: dict[str, Any] = attrs.Factory(dict)
 
 
 @attrs.frozen(eq=False)
 class Promise:
-    """A `test` of one case; its name and docstring are the promise's.
-
-    A component whose attribute ``waiver[0]`` is ``waiver[1]`` does not make the promise.
-    """
+    """A `test` of one case; its name and docstring are the promise's."""
 
     test: Callable[[Subject, Case], None]
     cases: Callable[[Subject], st.SearchStrategy[Case]]
-    waiver: tuple[str, bool] | None = None
+    waivers: tuple[Waiver, ...] = ()
     examples: int = 25
 
 
-def waived(component: Any, waiver: tuple[str, bool] | None) -> bool:
-    return waiver is not None and getattr(component, waiver[0], None) == waiver[1]
+def declared(component: Any, waivers: tuple[Waiver, ...]) -> Waiver | None:
+    """The first of `waivers` that the component has declared."""
+    return next((w for w in waivers if getattr(component, w[0], None) == w[1]), None)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -84,7 +108,8 @@ class Check:
     """One promise of one component. Call it to test the promise; it prints as its `name`.
 
     The call raises `ConformanceError` if the promise is broken, and ``unittest.SkipTest``, which
-    pytest takes as a skip, if the component does not make it. The examples are the same each time.
+    pytest takes as a skip, if the component does not make it. A shortfall that an honest
+    component may have is an advisory `HLSWarning`. The examples are the same each time.
     """
 
     _subject: Subject
@@ -105,14 +130,17 @@ class Check:
 
     def __call__(self) -> None:
         __tracebackhide__ = True
-        if waived(self._subject.component, self._rule.waiver):
-            raise SkipTest("not promised, as {} = {}".format(*self._rule.waiver or ()))
-        search = _Search(self._subject, self._rule)
+        if waiver := declared(self._subject.component, self._rule.waivers):
+            raise SkipTest("not promised, as {} = {}".format(*waiver))
+        search = Search(self._subject, self._rule, patience=_SHRINK_EFFORT * self._rule.examples)
         search.run(self._max_examples or self._rule.examples)
         if search.failure:
             case, error = search.failure
             cause = None if isinstance(error, Breach) else error
             raise ConformanceError(self._account(case, error)) from cause
+        if search.advice:
+            message = f"The {self._title} passes {self.name}, but {search.advice}."
+            warnings.warn(message, Advisory, stacklevel=2)
         if not search.passed and search.excuse:
             raise SkipTest(search.excuse)
         if not search.passed:
@@ -137,12 +165,17 @@ class Check:
 
 
 @attrs.define
-class _Search:
-    """Hypothesis's hunt for a breach. It ends on the smallest, so that is the last `failure`."""
+class Search:
+    """Hypothesis's hunt for a breach, which then tries up to `patience` smaller examples.
+
+    It ends on the smallest, so that is the last `failure`.
+    """
 
     subject: Subject
     rule: Promise
+    patience: int
     passed: int = 0
+    advice: str = ""
     excuse: str = ""
     refusal: str = "no usable example could be made."
     failure: tuple[Case, Exception] | None = None
@@ -169,8 +202,12 @@ class _Search:
             except InputError as refusal:
                 self.refusal = str(refusal)
                 reject()
+            finally:
+                self.patience -= bool(self.failure)
+                if self.patience < 0:
+                    raise _SmallEnough
 
-        with suppress(Breach, Flaky, Unsatisfiable):  # each has left its trace in the fields
+        with suppress(Breach, Flaky, Unsatisfiable, _SmallEnough):  # each has left its trace
             hunt()
 
     def _try(self, case: Case) -> None:
@@ -178,6 +215,9 @@ class _Search:
             self.rule.test(self.subject, case)
         except NotApplicable as excuse:
             self.excuse = str(excuse)
+        except Shortfall as shortfall:
+            self.advice = self.advice or str(shortfall)
+            self.passed += 1
         except InputError:
             raise
         except Exception as error:

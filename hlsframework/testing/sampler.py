@@ -9,11 +9,14 @@ from hypothesis import strategies as st
 from hlsframework._arrays import Floats
 from hlsframework.contracts import SamplerContext, checked
 from hlsframework.testing.common import common_promises
-from hlsframework.testing.examples import inputs_of, sampler_context, space_of
+from hlsframework.testing.examples import current_fit, inputs_of, ramp, sampler_context, space_of
 from hlsframework.testing.runner import Case, Promise, Subject, require, require_close
-from hlsframework.testing.strategies import bases, input_laws, or_else, seeds
+from hlsframework.testing.strategies import bases, input_laws, misfits, or_else, seeds
 
 _SAMPLES = 20
+_STANDARD_ERRORS = 7  # as they are estimated from few samples, and there are many entries
+# The bias that is allowed, as from a grid that stands in for the law. It averages out of the trace.
+_ENTRY_BIAS, _TRACE_BIAS = 0.02, 0.005
 
 
 def gives_weighted_points_in_the_support(subject: Subject, case: Case) -> None:
@@ -28,9 +31,15 @@ def gives_an_unbiased_gram_matrix(subject: Subject, case: Case) -> None:
     context = _context(subject, case)
     context = attrs.evolve(context, n_points=context.n_points + 200)
     grams = np.array([_gram(subject.component, context) for _ in range(_SAMPLES)])
-    # Seven standard errors, as they are estimated from few samples and there are many entries.
-    tolerance = 0.02 + 7 * grams.std(axis=0, ddof=1) / np.sqrt(_SAMPLES)
-    require_close(grams.mean(axis=0), np.eye(context.space.size), tolerance, "the mean Gram matrix")
+    size = context.space.size
+    require_close(grams.mean(axis=0), np.eye(size), _ENTRY_BIAS + _chance(grams), "the mean matrix")
+    # Christoffel weights make the trace constant, so a slightly wrong weight shows there first.
+    diagonals = np.trace(grams, axis1=1, axis2=2) / size
+    mean, tolerance = diagonals.mean(), _TRACE_BIAS + _chance(diagonals)
+    require(
+        abs(mean - 1) <= tolerance,
+        f"its diagonal averages {mean:.4f}, not 1 to within {tolerance:.2g}",
+    )
 
 
 def determines_the_space(subject: Subject, case: Case) -> None:
@@ -49,6 +58,7 @@ def _cases(subject: Subject, *, mild: bool = False) -> st.SearchStrategy[Case]:
             "inputs": or_else(subject.inputs, laws),
             "basis": or_else(subject.basis, bases(max_degree=2)),
             "n_points": st.integers(1, 200),
+            "misfit": misfits(),
             "seed": seeds(),
         }
     )
@@ -60,13 +70,26 @@ def _mild_cases(subject: Subject) -> st.SearchStrategy[Case]:
 
 
 def _context(subject: Subject, case: Case) -> SamplerContext:
-    space = space_of(case["inputs"], case["basis"])
-    return sampler_context(inputs_of(case["inputs"]), space, case["n_points"], case["seed"])
+    inputs, space = inputs_of(case["inputs"]), space_of(case["inputs"], case["basis"])
+    context = sampler_context(inputs, space, case["n_points"], case["seed"])
+    if case["misfit"] is None:
+        return context
+    return attrs.evolve(
+        context,
+        **current_fit(inputs, space, case["misfit"]),
+        noise_std=lambda points: 0.1 + ramp(inputs, points)[:, None],
+        runs=10 * context.max_points,
+    )
 
 
 def _call(sampler: Any, context: SamplerContext) -> list[Any]:
     sample = checked.sample(sampler, context)
     return [*sample.points.T, sample.weights]
+
+
+def _chance(samples: Floats) -> Floats:
+    """How far chance may move the mean of `samples`."""
+    return _STANDARD_ERRORS * samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
 
 
 def _gram(sampler: Any, context: SamplerContext) -> Floats:
@@ -77,7 +100,7 @@ def _gram(sampler: Any, context: SamplerContext) -> Floats:
 
 PROMISES = [
     Promise(gives_weighted_points_in_the_support, _cases),
-    Promise(gives_an_unbiased_gram_matrix, _mild_cases, ("unbiased", False), examples=10),
+    Promise(gives_an_unbiased_gram_matrix, _mild_cases, (("unbiased", False),), examples=10),
     Promise(determines_the_space, _mild_cases, examples=10),
     *common_promises(_cases, _context, _call),
 ]

@@ -17,6 +17,7 @@ from hlsframework.contracts import (
     resolve,
 )
 from hlsframework.testing.examples import (
+    CATEGORIES,
     CONSTANT,
     LIGHT,
     LONG_TAILED,
@@ -34,8 +35,26 @@ def input_laws(*, max_inputs: int = 3, long_tails: bool = True) -> st.SearchStra
     `long_tails` also gamma, lognormal or Student's t. The first is never constant.
     """
     varying = [*LIGHT, *(LONG_TAILED if long_tails else ())]
-    others = st.lists(st.sampled_from([*varying, *CONSTANT]), max_size=max_inputs - 1)
-    return st.builds(lambda first, rest: Law([first, *rest]), st.sampled_from(varying), others)
+    return _laws(varying, [*varying, *CONSTANT], max_inputs)
+
+
+def mixed_laws() -> st.SearchStrategy[Any]:
+    """With light tails, and a continuous input before others that may be categories."""
+    return _laws(_continuous(), [*CATEGORIES, *LIGHT, *CONSTANT], 3)
+
+
+def planes() -> st.SearchStrategy[Any]:
+    """Two continuous inputs with light tails."""
+    return st.lists(st.sampled_from(_continuous()), min_size=2, max_size=2).map(Law)
+
+
+def _continuous() -> list[str]:
+    return [text for text in LIGHT if not inputs_of(Law([text])).marginals[0].discrete]
+
+
+def _laws(firsts: list[str], others: list[str], max_inputs: int) -> st.SearchStrategy[Any]:
+    rests = st.lists(st.sampled_from(others), max_size=max_inputs - 1)
+    return st.builds(lambda first, rest: Law([first, *rest]), st.sampled_from(firsts), rests)
 
 
 def bases(*, max_degree: int = 3) -> st.SearchStrategy[Any]:
@@ -122,6 +141,11 @@ def or_else(given: Any, default: st.SearchStrategy[Any]) -> st.SearchStrategy[An
 
 def seeds() -> st.SearchStrategy[int]:
     return st.integers(0, 255)
+
+
+def misfits() -> st.SearchStrategy[float | None]:
+    """That of a study's current fit, or None if it has no fit yet."""
+    return st.sampled_from([None, 0.0, 1.0])
 
 
 def patterns(elements: st.SearchStrategy[Any], length: int) -> st.SearchStrategy[Any]:

@@ -7,7 +7,16 @@ from hypothesis.strategies import SearchStrategy
 
 from hlsframework._arrays import whole_number
 from hlsframework.contracts import ProjectorContext, as_inputs, resolve
-from hlsframework.testing import allocator, basis, decoder, oracle, projector, sampler
+from hlsframework.testing import (
+    allocator,
+    basis,
+    decoder,
+    family,
+    noise,
+    oracle,
+    projector,
+    sampler,
+)
 from hlsframework.testing.runner import Check, Subject
 
 _PROMISES = {
@@ -15,6 +24,8 @@ _PROMISES = {
     "sampler": sampler.PROMISES,
     "allocator": allocator.PROMISES,
     "decoder": decoder.PROMISES,
+    "family": family.PROMISES,
+    "noise": noise.PROMISES,
     "projector": projector.PROMISES,
     "oracle": oracle.PROMISES,
 }
@@ -37,7 +48,7 @@ def checks(
 
     Parameters
     ----------
-    kind : "basis", "sampler", "allocator", "decoder", "projector" or "oracle"
+    kind : "basis", "sampler", "allocator", "decoder", "family", "noise", "projector" or "oracle"
     component : name, mapping or instance
     inputs, basis : values or hypothesis strategies, optional
         What to try the component on. By default they are generated, or the inputs are the
@@ -49,7 +60,7 @@ def checks(
     feasible : callable, optional
         For a projector: whether the ``coefficients`` of a context meet its constraint.
     max_examples : int, optional
-        For each check. By default from 2 to 100, as its cost allows.
+        For each check. By default from 1 to 100, as its cost allows.
     """
     component = resolve(kind, component)
     inputs = getattr(component, "example_inputs", None) if inputs is None else inputs

@@ -118,6 +118,13 @@ def test_a_faulty_hook_is_an_error_that_names_its_package(install, hook, message
         resolve("allocator", "even")
 
 
+def test_an_unknown_hook_that_is_marked_optional_is_passed_over(install):
+    later = "\n@hls.hookimpl(optionalhook=True)\ndef hls_oracles_2(config):\n    raise KeyError\n"
+    install("hls-even", EVEN + HOOK + later)
+    assert registry.problems() == []
+    assert resolve("allocator", "even").level == 1
+
+
 def test_a_plugin_may_look_up_a_built_in_as_it_is_imported(install):
     install("hls-even", EVEN + "hls.contracts.resolve('allocator', 'equal')" + HOOK)
     with warnings.catch_warnings():
@@ -181,8 +188,28 @@ def test_check_passes_a_sound_component_with_options_and_leaves_no_files(tmp_pat
     register("allocator", "tilted", Tilted)
     result = run("check", "allocator", "tilted", "--option", "power=2", "--examples", "3")
     assert result.exit_code == 0
-    assert result.stdout.endswith("4 passed, 0 failed, 1 skipped\n")
+    assert result.stdout.endswith("5 passed, 0 failed, 1 skipped\n")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_check_reports_advice_without_failing():
+    class Cautious:
+        def decode(self, context):
+            fit = resolve("decoder", "plain").decode(context)
+            return attrs.evolve(fit, covariance=10 * fit.covariance)
+
+    register("decoder", "cautious", Cautious)
+    result = run("check", "decoder", "cautious", "--examples", "1")
+    assert result.exit_code == 0
+    assert "advisory covariance_matches_the_scatter\n" in result.stdout
+    assert result.stdout.endswith("0 failed, 1 skipped, 1 advisory\n")
+
+
+def test_families_and_noise_models_are_listed_and_checked():
+    assert "family\n  " in (listing := run("plugins").stdout)
+    assert "\nnoise\n" in listing
+    assert "polynomial (hlsframework)" in run("plugins", "family").stdout
+    assert run("check", "family", "polynomial", "--examples", "1").stdout.startswith("passed")
 
 
 def test_check_fails_a_broken_component_on_the_given_inputs():

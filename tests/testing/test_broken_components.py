@@ -10,7 +10,7 @@ import pytest
 
 import hlsframework as hls
 from hlsframework.contracts import Fit, Projection, Sample, apportion, resolve
-from hlsframework.testing import ConformanceError, checks
+from hlsframework.testing import ConformanceError, checks, runner
 
 METHODS = {
     "basis": "build",
@@ -29,6 +29,13 @@ SOUND = {
     "projector": lambda context: Projection(np.maximum(context.coefficients, 0)),
     "oracle": lambda batch: batch.rng.standard_normal(len(batch)),
 }
+
+
+@pytest.fixture(autouse=True)
+def first_failure_only(request, monkeypatch):
+    """Making an example smaller takes far longer than finding it."""
+    if "minimal" not in request.node.name:
+        monkeypatch.setattr(runner, "_SHRINK_EFFORT", 0)
 
 
 def component(kind, method, **declared):
@@ -93,6 +100,28 @@ def scaled(factor, **declared):
     return altered("decoder", lambda fit, _: Fit(factor * fit.coefficients), **declared)
 
 
+def misstated(factor, **declared):
+    def change(fit, _):
+        return attrs.evolve(fit, covariance=factor * fit.covariance)
+
+    return altered("decoder", change, **declared)
+
+
+def by_seed(draw, **declared):
+    """An oracle of one `draw(seed)` for each run."""
+    return component("oracle", lambda batch: [draw(int(seed)) for seed in batch.seeds], **declared)
+
+
+def uniform(seed):
+    return np.random.default_rng(seed).random()
+
+
+def common_random_numbers(batch):
+    """The n-th run of every point in a batch gets the same noise."""
+    turns = [np.sum(np.all(batch.points[:n] == x, axis=1)) for n, x in enumerate(batch.points)]
+    return batch.points[:, 0] + batch.rng.standard_normal(len(batch))[turns]
+
+
 def mapping(function):
     return component("projector", lambda context: Projection(function(context.coefficients)))
 
@@ -127,17 +156,17 @@ BROKEN = {
     ("allocator", "ignores_noise_if_it_says_so"): component(
         "allocator", SOUND["allocator"], needs_noise=False
     ),
-    ("decoder", "gives_a_fit_with_a_valid_covariance"): altered(
-        "decoder", lambda fit, _: attrs.evolve(fit, covariance=-fit.covariance)
+    ("allocator", "credits_runs_already_spent"): component(
+        "allocator", lambda c: SOUND["allocator"](attrs.evolve(c, spent=0 * c.spent))
     ),
+    ("decoder", "gives_a_fit_with_a_valid_covariance"): misstated(-1),
     ("decoder", "recovers_members_of_the_space"): scaled(0.999),
     ("decoder", "learns_from_noiseless_runs"): scaled(0.0, shrinks=True),
     ("decoder", "is_unbiased"): altered(
         "decoder", lambda fit, context: Fit(fit.coefficients + 0.01 * context.noise_std.mean())
     ),
-    ("decoder", "states_its_error_honestly"): altered(
-        "decoder", lambda fit, _: attrs.evolve(fit, covariance=fit.covariance / 20)
-    ),
+    ("decoder", "states_its_error_honestly"): misstated(1 / 20),
+    ("decoder", "covariance_matches_the_scatter"): misstated(1 / 2.9),
     ("decoder", "ignores_noise_if_it_says_so"): component(
         "decoder", resolve("decoder", "reweighted").decode, needs_noise=False
     ),
@@ -154,6 +183,8 @@ BROKEN = {
     ("oracle", "gives_each_replicate_its_own_noise"): component(
         "oracle", lambda batch: batch.points[:, 0] + batch.rng.standard_normal()
     ),
+    ("oracle", "uses_the_whole_seed"): by_seed(lambda seed: uniform(seed % 100)),
+    ("oracle", "shares_no_noise_between_points"): component("oracle", common_random_numbers),
     **{(kind, "repeats"): drifting(kind) for kind in METHODS},
     **{(kind, "leaves_its_arguments_alone"): mutating(kind) for kind in METHODS},
     **{(kind, "survives_pickling"): unpicklable(kind) for kind in METHODS},
@@ -185,6 +216,127 @@ def test_the_same_components_pass_without_their_faults(kind):
     for check in checks(kind, sound, inputs=LINE, max_examples=3):
         if check.name != "ignores_noise_if_it_says_so":
             check()
+
+
+def tempered(sampler):
+    def sample(context):
+        drawn = resolve("sampler", sampler).sample(context)
+        return Sample(drawn.points, drawn.weights**0.9)
+
+    return component("sampler", sample)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "broken"),
+    [
+        ("decoder", "covariance_matches_the_scatter", misstated(1e-6, shrinks=True)),
+        ("decoder", "covariance_matches_the_scatter", misstated(0, shrinks=True)),
+        ("decoder", "covariance_matches_the_scatter", misstated(1000)),
+        ("decoder", "covariance_matches_the_scatter", misstated(1000, shrinks=True)),
+        ("sampler", "gives_an_unbiased_gram_matrix", tempered("exact")),
+        ("sampler", "gives_an_unbiased_gram_matrix", tempered("discretized")),
+        ("oracle", "uses_the_whole_seed", by_seed(lambda seed: uniform(seed % 97) < 0.5)),
+        (
+            "oracle",
+            "shares_no_noise_between_points",
+            altered("oracle", lambda values, batch: values + 2 * batch.rng.standard_normal()),
+        ),
+    ],
+)
+def test_a_subtle_statistical_fault_is_caught(kind, name, broken):
+    with pytest.raises(ConformanceError, match="Minimal example"):
+        check_named(name, kind, broken)()
+
+
+@pytest.mark.parametrize("name", ["uses_the_whole_seed", "shares_no_noise_between_points"])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda seed: uniform(seed) < 0.02,
+        lambda seed: uniform(seed) < 0.5,
+        lambda seed: int(100 * uniform(seed)),
+        lambda seed: uniform(seed % 900_000_000),
+        lambda seed: [1.0, np.nan if uniform(seed) < 0.3 else uniform(seed)],
+    ],
+)
+def test_runs_that_often_agree_by_chance_count_as_independent(name, draw):
+    check_named(name, "oracle", by_seed(draw), max_examples=2)()
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        ("decoder", "recovers_members_of_the_space"),
+        ("decoder", "learns_from_noiseless_runs"),
+        ("projector", "is_idempotent"),
+        ("projector", "is_the_nearest_point"),
+    ],
+)
+def test_a_solvers_small_error_passes_even_where_the_function_is_zero(kind, name):
+    zeros = []
+
+    def inexact(result, _):
+        zeros.append(not result.coefficients.any())
+        return attrs.evolve(result, coefficients=result.coefficients + 1e-6)
+
+    check_named(name, kind, altered(kind, inexact), inputs=LINE, max_examples=25)()
+    assert any(zeros)
+
+
+def ridge(penalty):
+    """The decoder of the first release's tutorial, whose covariance leaves out its bias."""
+
+    def decode(context):
+        weighted = context.values.T * context.weights / len(context.points)
+        gram = weighted @ context.values + penalty * np.eye(context.space.size)
+        gain = np.linalg.solve(gram, weighted)
+        return Fit(gain @ context.means, covariance=gain * context.variances @ gain.T)
+
+    return component("decoder", decode, shrinks=True, needs_noise=False)
+
+
+@pytest.mark.parametrize("check", checks("decoder", ridge(1e-3), max_examples=3), ids=str)
+@pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
+def test_the_first_releases_ridge_decoder_still_passes(check):
+    check()
+
+
+@pytest.mark.parametrize(
+    ("name", "honest"),
+    [
+        ("states_its_error_honestly", ridge(3.0)),
+        ("covariance_matches_the_scatter", misstated(10)),
+    ],
+)
+def test_what_an_honest_component_may_miss_is_advice_and_no_failure(name, honest):
+    with pytest.warns(hls.HLSWarning, match=f"passes {name}, but .* mean squared error"):
+        check_named(name, "decoder", honest, inputs=LINE, max_examples=1)()
+
+
+@pytest.mark.parametrize("kind", ["allocator", "decoder"])
+def test_randomness_from_the_context_repeats(kind):
+    changes = {
+        "allocator": lambda _, context: apportion(context.rng.random(len(context.points)), context),
+        "decoder": lambda fit, context: Fit(fit.coefficients + context.rng.random()),
+    }
+    random = altered(kind, changes[kind], needs_noise=False)
+    for name in ("repeats", "ignores_noise_if_it_says_so"):
+        check_named(name, kind, random, inputs=LINE, max_examples=3)()
+
+
+@pytest.mark.parametrize("kind", ["sampler", "allocator"])
+def test_a_component_is_tried_with_and_without_a_current_fit(kind):
+    seen = set()
+
+    def look(result, context):
+        seen.add((len(context.fits), len(context.predictors)))
+        for fit, predictor in zip(context.fits, context.predictors, strict=True):
+            values = context.space.evaluate(np.zeros((1, 1))) @ fit.coefficients
+            assert predictor.value(np.zeros((1, 1))) == pytest.approx(values)
+        return result
+
+    check_named("repeats", kind, altered(kind, look), inputs=LINE)()
+    assert seen == {(0, 0), (1, 1)}
 
 
 def test_the_example_is_minimal():
@@ -237,6 +389,9 @@ def test_the_authors_own_test_of_feasibility_is_used():
         ("sampler", "gives_an_unbiased_gram_matrix", {"unbiased": False}),
         ("oracle", "differs_under_another_seed", {"noisy": False}),
         ("oracle", "repeats", {"seeded": False}),
+        ("oracle", "uses_the_whole_seed", {"independent": False}),
+        ("oracle", "shares_no_noise_between_points", {"independent": False}),
+        ("allocator", "credits_runs_already_spent", {"credits_spent": False}),
     ],
 )
 def test_a_declaration_waives_a_promise(kind, name, declared):

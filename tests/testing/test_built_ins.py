@@ -48,14 +48,14 @@ RECIPES = {
     ],
     ("sampler", "fixed"): [({"points": np.linspace(-1, 1, 9)}, {"inputs": [(-1, 1)]})],
     ("projector", "shape"): [
-        ({"lower": 0, "upper": 2}, {}),
+        ({"lower": 0, "upper": 2}, {"max_examples": 4}),
         (
             {"increasing": "x1"},
             {
                 "inputs": SQUARE,
                 "basis": hls.Polynomial(3),
                 "feasible": increases_in_x1,
-                "max_examples": 5,
+                "max_examples": 3,
             },
         ),
     ],
@@ -77,7 +77,9 @@ RECIPES = {
 EFFORT = {kind: {"max_examples": 6} for kind in KINDS} | {
     "sampler": {"max_examples": 4},
     "allocator": {"max_examples": 12},
-    "oracle": {"max_examples": 2},
+    "family": {"max_examples": 2},
+    "noise": {"max_examples": 3},
+    "oracle": {"max_examples": 1},
 }
 BUILT_IN = [
     (kind, name)
@@ -86,6 +88,19 @@ BUILT_IN = [
     if entry.package == "hlsframework"
 ]
 SERVED = ("oracle", "umbridge")
+# These make several calls, or dozens, for each example.
+COSTLY = dict.fromkeys(["repeats", "leaves_its_arguments_alone", "survives_pickling"], 2) | {
+    "gives_an_unbiased_gram_matrix": 3,
+    "states_its_error_honestly": 2,
+    "covariance_matches_the_scatter": 1,
+}
+
+
+def quick_checks(kind, component, arguments):
+    most = arguments["max_examples"]
+    for place, check in enumerate(checks(kind, component, **arguments)):
+        fewer = arguments | {"max_examples": min(most, COSTLY.get(check.name, most))}
+        yield checks(kind, component, **fewer)[place] if check.name in COSTLY else check
 
 
 @pytest.mark.parametrize(
@@ -95,9 +110,10 @@ SERVED = ("oracle", "umbridge")
         for kind, name in BUILT_IN
         if (kind, name) != SERVED
         for options, arguments in RECIPES.get((kind, name), [({}, {})])
-        for check in checks(kind, {"name": name, **options}, **EFFORT[kind] | arguments)
+        for check in quick_checks(kind, {"name": name, **options}, EFFORT[kind] | arguments)
     ],
 )
+@pytest.mark.filterwarnings("error::hlsframework.testing.runner.Advisory")
 def test_a_built_in_keeps_its_promises(check):
     check()
 
@@ -129,7 +145,7 @@ def test_the_umbridge_oracle_keeps_its_promises():
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             url = f"http://127.0.0.1:{server.server_port}"
-            for check in checks("oracle", {"name": "umbridge", "url": url}):
+            for check in checks("oracle", {"name": "umbridge", "url": url}, max_examples=1):
                 check()
         finally:
             server.shutdown()
