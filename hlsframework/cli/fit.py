@@ -132,9 +132,15 @@ def _check_roles(
 
 
 def _other_columns(sweep: Sweep, taken: Sequence[str]) -> list[str]:
+    known = set(map(sweep.table.position, [*taken, *sweep.no_inputs]))
+    for name in (name for name in sweep.changing if sweep.table.position(name) not in known):
+        message = (
+            f"Column {name!r} is not taken for an input: it changes within a run, as results do."
+        )
+        warnings.warn(message, HLSWarning, stacklevel=2)
     names = input_columns(
         sweep.table,
-        [*taken, *sweep.no_inputs],
+        [*taken, *sweep.no_inputs, *sweep.changing],
         mend="Name the inputs with --input.",
         labels_in=complete(sweep.values),
     )

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,9 @@ _ELSEWHERE = {
     "store": "The runs are kept in the command's output folder.",
 }
 _FUNCTION_OPTIONS = ("fn", "g", "functions", "latent")
+_MAX_DEPTH = 16  # of tables and lists. tomllib takes quadratic time over the parts of a key.
+_DEEP_KEY = re.compile(rf"""(\. *+([\w-]++|"[^"\n]*+"|'[^'\n]*+') *+){{{4 * _MAX_DEPTH}}}""")
+_TOO_DEEP = f"Tables and lists are nested more than {_MAX_DEPTH} deep. Check the brackets and dots."
 _SLIPS = {
     "^```": "Remove the lines of backticks.",
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
@@ -68,17 +72,43 @@ def read_study(
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return _toml(text)
     except tomllib.TOMLDecodeError as error:
         problem = str(error)
     try:  # pasted from a web page or a word processor
-        return tomllib.loads(text.translate(str.maketrans("\xa0\u2212", " -", "\u200b")))
+        return _toml(text.translate(str.maketrans("\xa0\u2212", " -", "\u200b")))
     except tomllib.TOMLDecodeError:
         number = re.search(r"line (\d+)", problem)
-    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    line = text.split("\n")[int(number[1]) - 1].strip()[:200] if number else ""
     mend = next((mend for slip, mend in _SLIPS.items() if re.search(slip, line)), "")
     shown = f": {line[:80]}" if line else ""
     raise InputError(f"This is not valid TOML. {problem}{shown}\n{mend}".strip())
+
+
+def _toml(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):
+        raise InputError(_TOO_DEEP)
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # from int()
+        raise InputError("A whole number has thousands of digits. Write a shorter one.") from None
+    for key in document.keys() - {"seed"}:
+        _check_sizes(key, document[key], 0)
+    return document
+
+
+def _check_sizes(key: str, value: Any, depth: int) -> None:
+    if depth > _MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{key} has a whole number beyond 64 bits. Write it as in 1e20.")
+    if isinstance(value, dict | list):
+        for inner, each in value.items() if isinstance(value, dict) else product([key], value):
+            _check_sizes(inner, each, depth + 1)
 
 
 def _settings(document: dict[str, Any], required: tuple[str, ...]) -> dict[str, Any]:

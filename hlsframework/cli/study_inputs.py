@@ -11,6 +11,7 @@ from hlsframework._errors import InputError, suggest
 from hlsframework.inputs import Choice, Domain, JointInputs, SampledInputs
 from hlsframework.inputs.names import checked_names
 from hlsframework.oracles.functions import as_function
+from hlsframework.tables.numerals import is_number
 from hlsframework.tables.roles import input_columns
 from hlsframework.tables.table import read_table
 
@@ -84,6 +85,11 @@ def _entry(name: str, entry: Any) -> Any:
         if entry.keys() & {"from", "to"}:
             return _whole_numbers(entry, owner)
         return _distribution(entry, owner)
+    if isinstance(entry, list) and _mixes_text_and_numbers(entry):
+        raise InputError(
+            f"Input {name!r} is {entry!r:.80}. Write numbers without quotes or, if these are all "
+            "labels, { choices = [...] }."
+        )
     if isinstance(entry, str) and (near := get_close_matches(name.lower(), _FORMS, n=1)):
         raise InputError(f"[inputs] has an unknown key {name!r}. Did you mean {near[0]!r}?")
     if isinstance(entry, bool | str):
@@ -93,6 +99,12 @@ def _entry(name: str, entry: Any) -> Any:
             '{ distribution = "norm", loc = 0, scale = 1 }.'
         )
     return entry
+
+
+def _mixes_text_and_numbers(entries: list[Any]) -> bool:
+    """As ``[0, "pi"]`` and ``["0", "1"]`` do, which are more likely bounds than categories."""
+    texts = [entry for entry in entries if isinstance(entry, str)]
+    return bool(texts) and (len(texts) < len(entries) or all(map(is_number, texts)))
 
 
 def _categories(options: Mapping[str, Any], owner: str) -> Choice:

@@ -3,6 +3,7 @@
 The result is points: rows of floats in the inputs' order, with a category as its position.
 """
 
+import unicodedata
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -115,7 +116,8 @@ def _table_labels(table: Table, name: str, marginal: Categorical) -> list[Any]:
     cells = table.text(name)
     labels: dict[str, Any] = {}
     for cell in dict.fromkeys(cells):
-        meanings = [cell, *(numerals.parse(cell, mark) for mark in ".,")]
+        meanings: list[Any] = [cell, unicodedata.normalize("NFC", cell)]
+        meanings += [numerals.parse(cell, mark) for mark in ".,"]
         unknown = None if numerals.is_blank(cell) else cell
         labels[cell] = next((each for each in meanings if each in marginal.labels), unknown)
         try:

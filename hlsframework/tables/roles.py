@@ -1,6 +1,7 @@
 """What an undeclared column seems to be: a number, a category, a row's label or a seed."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -97,7 +98,7 @@ def _table_labels(table: Table, name: str) -> dict[str, Any] | None:
     values = {cell: numerals.parse(cell, ".") for cell in cells}
     if {0, 1} >= set(values.values()):
         return {cell: bool(value) for cell, value in values.items()}
-    return {cell: cell for cell in cells}
+    return {cell: unicodedata.normalize("NFC", cell) for cell in cells}
 
 
 def input_columns(
@@ -109,7 +110,7 @@ def input_columns(
     """
     used = set(map(table.position, taken))
     spare = [(j, name) for j, name in enumerate(table.names) if j not in used]
-    if not all(name for _, name in spare):
+    if any(not name and table.is_numeric(j) for j, name in spare):
         _left_out("A column", "it has no name.")
     numeric = [name for j, name in spare if name and table.is_numeric(j, words=labels_in is None)]
     columns = dict(zip(numeric, table.matrix(numeric).T, strict=True))

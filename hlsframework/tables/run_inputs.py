@@ -1,6 +1,6 @@
 """The inputs of runs that were made already: their points, their law, and any shared seeds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +14,7 @@ from hlsframework.inputs.law import Inputs, as_inputs
 from hlsframework.inputs.marginals import Categorical
 from hlsframework.inputs.names import checked_names
 from hlsframework.tables import frames, roles
+from hlsframework.tables.labels import folded
 from hlsframework.tables.numerals import is_blank
 from hlsframework.tables.points import match
 from hlsframework.tables.table import Table
@@ -113,7 +114,18 @@ def _inferred(columns: dict[str, Any]) -> RunInputs:
         for name, column in columns.items()
     }
     points = frames.in_rows(np.atleast_2d(frames.side_by_side(numbers, "x")), "x")
-    return RunInputs(names=names, points=points, choices=choices)
+    doubts = tuple(doubt for name in choices for doubt in _respellings(name, choices[name]))
+    return RunInputs(names=names, points=points, choices=choices, warnings=doubts)
+
+
+def _respellings(name: str, choice: Choice) -> Iterator[str]:
+    first: dict[str, Any] = {}
+    for label in choice.labels:
+        if (other := first.setdefault(folded(str(label)), label)) != label:
+            yield (
+                f"In column {name!r}, {other!r} and {label!r} were fitted as two categories. If "
+                "they are one, spell them alike."
+            )
 
 
 def _doubting_labels(given: RunInputs) -> RunInputs:
@@ -128,7 +140,7 @@ def _doubting_labels(given: RunInputs) -> RunInputs:
         for name, column in zip(given.names, given.points.T, strict=True)
         if len(given.names) > 1 and labels_rows(name, column)
     )
-    return attrs.evolve(given, warnings=doubts)
+    return attrs.evolve(given, warnings=given.warnings + doubts)
 
 
 def _with_seeds(given: RunInputs, columns: dict[str, Any]) -> RunInputs:

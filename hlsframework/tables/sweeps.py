@@ -12,20 +12,25 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints, distinct_rows
 from hlsframework._errors import HLSWarning, InputError
+from hlsframework.tables.labels import folded
+from hlsframework.tables.numerals import parse
 from hlsframework.tables.table import Table
 
-_NETLOGO = ("[run number]", "[step]")
-_MESA = ("RunId", "Step")
-_AGENT = "AgentID"
+_NETLOGO = ("[runnumber]", "[step]")
+_MESA = ("runid", "step")
 
 
 @attrs.frozen(eq=False)
 class Sweep:
-    """A `table` with a row for each run, their `values`, and the columns that are `no_inputs`."""
+    """A `table` with a row for each run, and their `values`.
+
+    The program's own columns are `no_inputs`, and neither are those `changing` within a run.
+    """
 
     table: Table
     values: Floats
     no_inputs: tuple[str, ...] = ()
+    changing: tuple[str, ...] = ()
 
 
 def one_row_per_run(table: Table, values: Floats, inputs: Sequence[str]) -> Sweep:
@@ -33,16 +38,18 @@ def one_row_per_run(table: Table, values: Floats, inputs: Sequence[str]) -> Swee
 
     `values` are the results in each row, and `inputs` the columns that the user named as such.
     """
-    own = next((pair for pair in (_NETLOGO, _MESA) if all(name in table for name in pair)), None)
-    if own is None or not np.isfinite(clock := table.matrix(own)).all():
+    spelt = {folded(name).replace(" ", ""): name for name in table.names}
+    kind = next((pair for pair in (_NETLOGO, _MESA) if spelt.keys() >= set(pair)), ())
+    own, agent = [spelt[key] for key in kind], spelt.get("agentid")
+    if not (own and len(table) and np.isfinite(clock := table.matrix(own)).all()):
         return Sweep(table, values)
     first, run = distinct_rows(clock[:, :1])
     rows, step = np.arange(len(table)), clock[:, 1]
-    no_inputs = (*own, *(name for name in ("iteration", _AGENT) if name in table))
-    no_inputs += _reporters(table) if own == _NETLOGO else ()
+    no_inputs = (*own, *filter(None, [agent, spelt.get("iteration")]))
+    no_inputs += _reporters(table, own) if kind == _NETLOGO else ()
     start, end = _extremes(step, run, len(first))
     in_time = np.ptp(start) == 0 and (end > start).any()
-    if not (in_time or _AGENT in table):
+    if not (in_time or agent):
         return Sweep(table, values, no_inputs)
 
     varying = _varying(table, first[run])
@@ -59,15 +66,15 @@ def one_row_per_run(table: Table, values: Floats, inputs: Sequence[str]) -> Swee
             f"fit them all, name {own[1]!r} among the inputs."
         )
     values = values[rows]
-    if _AGENT in table:
-        rows, values = _merged_agents(table, rows, clock[rows], values)
-    changing = tuple(table.names[j] for j in sorted(varying) if table.names[j])
-    return Sweep(table.take(rows.tolist()), values, no_inputs + changing)
+    if agent:
+        rows, values = _merged_agents(table, agent, rows, clock[rows], values)
+    changing = tuple(name for j in sorted(varying) if (name := table.names[j]))
+    return Sweep(table.take(rows.tolist()), values, no_inputs, changing)
 
 
-def _reporters(table: Table) -> tuple[str, ...]:
+def _reporters(table: Table, own: list[str]) -> tuple[str, ...]:
     """BehaviorSpace writes the parameters before the step, and what it measured after it."""
-    run, step = map(table.position, _NETLOGO)
+    run, step = map(table.position, own)
     return tuple(filter(None, table.names[step + 1 :])) if step > run + 1 else ()
 
 
@@ -84,12 +91,18 @@ def _varying(table: Table, leader: Ints) -> set[int]:
     pairs = (
         zip(table.row(k), leaders[lead], strict=True) for k, lead in enumerate(leader.tolist())
     )
-    return {j for pair in pairs for j, (cell, led) in enumerate(pair) if cell != led}
+    return {j for pair in pairs for j, cells in enumerate(pair) if _differ(*cells)}
 
 
-def _merged_agents(table: Table, rows: Ints, clock: Floats, values: Floats) -> tuple[Ints, Floats]:
+def _differ(one: str, other: str) -> bool:
+    return one != other and (parse(one, ".") is None or parse(one, ".") != parse(other, "."))
+
+
+def _merged_agents(
+    table: Table, agent: str, rows: Ints, clock: Floats, values: Floats
+) -> tuple[Ints, Floats]:
     first, run = distinct_rows(clock)
-    agents = table.text(_AGENT)
+    agents = table.text(agent)
     if len(set(zip(run.tolist(), (agents[k] for k in rows), strict=True))) < len(rows):
         raise InputError(
             f"{table.source} lists an agent twice in one run, as when the files of several "

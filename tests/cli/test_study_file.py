@@ -65,6 +65,11 @@ def test_a_study_gives_the_model_that_the_same_call_does_also_on_workers(study_o
         ('distribution = "multivariate_normal"\nmean = [1, 2]\ncov = [[1, 0.8], [0.8, 1]]', 3, 3.6),
         ('samples = "table.csv"\nnames = ["a", "b"]', 1, 0.09375),
         ('a = [0, 1]\nb = [0, 1]\npredicate = "sim.py:below"', 1, 1 / 6),
+        ("a = [1, 2, 6]", 3, 14 / 3),
+        ("a = { from = 1, to = 5, step = 2 }", 3, 8 / 3),
+        ("a = [false, true]", 0.5, 0.25),
+        ('a = ["fifo", "lifo"]', 0.5, 0.25),
+        ("a = { choices = [7, 3], probabilities = [0.25, 0.75] }", 0.75, 0.1875),
         ("samples = [0, 6]\ndistribution = 2", 5, 3),
     ],
 )
@@ -83,6 +88,13 @@ def test_functions_and_tables_are_found_beside_the_study(study_of):
     model = hls.fit(**study)
     assert_array_equal(model.design.points, [[0, 0.5], [0.25, 1], [1, 0], [0.75, 0.5]])
     assert model([0.2, 0.3]) == pytest.approx(0.5)
+
+
+def test_families_are_a_list_of_components(study_of):
+    study = study_of(
+        f'{TOP}families = ["polynomial", {{ name = "polynomial" }}]\nnoise = "n"\n{BOX}'
+    )
+    assert (study["families"], study["noise"]) == (["polynomial", {"name": "polynomial"}], "n")
 
 
 def test_a_latent_law_may_be_a_joint_one(study_of):
@@ -130,6 +142,15 @@ def test_a_study_saved_on_windows_reads_the_same(study_of, encoding):
         (f'{TOP}{BOX}c = {{ distribution = "norm", scale = -1 }}', "'c' has invalid parameters"),
         (f'{TOP}{BOX}c = {{ distribution = "norm", loc = "1" }}', "loc must be a number"),
         (f"{TOP}{BOX}c = {{ values = [1, 1] }}", "distinct numbers"),
+        (f'{TOP}{BOX}c = {{ values = ["p", "q"] }}', "write choices"),
+        (f"{TOP}{BOX}c = {{ choices = [1, 2], probabilities = [1] }}", "'c': probabilities"),
+        (f"{TOP}{BOX}c = {{ from = 0.5, to = 2 }}", "whole numbers that rise"),
+        (f'{TOP}{BOX}families = ["polynomial"]', r"families stands under \[inputs\]"),
+        (f'{TOP}family = "polynomial"\n{BOX}', "Write families"),
+        (f"{TOP}noise = 0.1\n{BOX}", "noise_std"),
+        (f'{TOP}{BOX}[[families]]\nname = "polinomial"', "Did you mean 'polynomial'"),
+        (f'{TOP}{BOX}c = [0, "pi"]', "without quotes"),
+        (f'{TOP}{BOX}c = ["0", "1"]', "without quotes"),
         (f"{TOP}{BOX}c = [1, 0]", "'c' has reversed bounds"),
         (f"{TOP}{BOX}c = (0, 1)", "square brackets"),
         (f'{TOP}{BOX}predicat = "sim.py:below"', "Did you mean 'predicate'"),

@@ -148,6 +148,8 @@ def test_doubtful_data_draw_a_warning():
         ({"x": {"alpha": X[:, 0]}, "inputs": {"alfa": (0, 1)}}, "Rename 'alpha'"),
         ({"inputs": [(0, 1)]}, "each must be a row of 1 values"),
         ({"x": [0, 2, 3], "y": Y[:3], "inputs": [(0, 1)]}, "'x1'.* in 2 rows. The first is row 1"),
+        ({"y": np.zeros((40, 1001))}, "1,001 outputs, and the limit is 1,000"),
+        ({"failure_codes": ["none"]}, "list of numbers"),
         ({"counts": 4}, "needs the runs' standard deviations"),
         ({"sample_std": 1}, "goes with counts"),
         ({"counts": 2.5, "sample_std": 1}, "whole numbers"),

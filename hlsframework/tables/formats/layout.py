@@ -83,12 +83,12 @@ def find_layout(
 def _below_netlogo_preamble(lines: Sequence[str], filled: list[int], source: str) -> list[int]:
     """BehaviorSpace begins with a small table of the world's size, which would pass for data."""
     for place, n in enumerate(filled[:20]):
-        if re.match(r"\W*\[run number\]\W+\d", lines[n]):
+        if re.match(r"\W*\[run number\]\W+\d", line := folded(lines[n][:1000])):
             raise InputError(
                 f"{source} is BehaviorSpace's spreadsheet output, with a column for each run. "
                 "Give its table output, which has a row for each."
             )
-        if "[run number]" in lines[n]:
+        if "[run number]" in line:
             return filled[place:]
     return filled
 
@@ -100,7 +100,9 @@ def _named(
     live = [n for n in filled if not is_comment(lines[n])] or filled
 
     def width(reading: Reading) -> int:
-        return reading.width if reading.numeric else len(split(lines[live[0]], reading.delimiter))
+        """The rows' cells, of which the last may be empty."""
+        count = len(split(lines[live[-1] if reading.numeric else live[0]], reading.delimiter))
+        return max(reading.width, min(count, len(names))) if reading.numeric else count
 
     reading = max(readings, key=lambda each: (width(each) == len(names), len(each.numeric)))
     if width(reading) != len(names):

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import time
 
 import numpy as np
 import pytest
@@ -9,21 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import hlsframework as hls
+from hlsframework.tables import text
 from hlsframework.tables.table import read_table, write_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLAIN = "T (°C),y\n1.5,2.25\n2,-3\n"
 VALUES = [[1.5, 2.25], [2, -3]]
-
-
-@pytest.fixture
-def table_of(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "runs.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -48,6 +40,10 @@ def table_of(tmp_path):
         "T (°C),y\n1.5,2.25\nT (°C),y\n2,-3",
         '"T (°C)" "y"\n"1" 1.5 2.25\n"2" 2 -3\n',
         'T (°C),note,y\n1.5,"two\n\n# lines, ""quoted""",2.25\n2,5" pipe,-3\n',
+        '5" pipe, "as built\n' + PLAIN,
+        '"T\n(°C)",y\n1.5,2.25\n2,-3\n',
+        "% Model:  oven.mph\n% Table:  Global Evaluation 1\n% T (°C)    y\n1.5   2.25\n2   -3\n",
+        "% Model,oven.mph\n% T (°C),y\n1.5,2.25\n2,-3\n",
         "T (°C),done,y\n1.5,y,2.25\n2,n,-3\n",
     ],
 )
@@ -92,7 +88,10 @@ def test_what_is_guessed_or_left_out_is_said(table_of, content, warning):
         ("TRUE", 1),
         ("1.234", 1.234),
         ("1,234", 1.234),
-        *((word, np.nan) for word in ("", "NA", "#DIV/0!", "********")),
+        *(
+            (word, np.nan)
+            for word in ("", "NA", "#DIV/0!", "<RuntimePrimitiveException>", "********")
+        ),
     ],
 )
 def test_a_number_is_read_as_its_writer_meant(table_of, cell, value):
@@ -111,6 +110,9 @@ def test_other_cells_settle_whether_a_mark_separates_thousands(table_of):
     [
         ("", "is empty"),
         ("1,2\n3,4\n", "no header"),
+        ("0.5 1.5 2\n3 4 5\n", "no header.*--columns"),
+        ("# Dry, cold, still, dark\n# See the log\n1,2,3\n4,5,6\n", "no header.*above line 3"),
+        ('"[run number]","1","2"\n"y","5","6"\n', "spreadsheet output"),
         (b"PK\x03\x04", "workbook"),
         (PLAIN.encode("utf-16")[:-1], "cut short"),
         ("a,why\n1,2\n", "no column 'y'"),
@@ -165,3 +167,53 @@ def test_written_floats_read_back_bit_for_bit(tmp_path_factory, width, numbers):
     with path.open("w") as stream:
         write_table(stream, names, values.tolist())
     assert_array_equal(read_table(path, expected=names).matrix(names), values)
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["1.5,2.25\n2,-3\n", "# Dry, cold\n1.5 2.25\n2 -3", "1,5;2,25\n2;-3", "A,Y\n1.5,2.25\n2,-3"],
+)
+def test_columns_name_a_table_and_lose_no_row(table_of, content):
+    assert_array_equal(table_of(content, columns=["a", "y"]).matrix(["a", "y"]), VALUES)
+
+
+def test_columns_that_replace_a_header_or_do_not_fit_are_remarked(table_of):
+    with pytest.warns(hls.HLSWarning, match="line 1, was left out"):
+        assert_array_equal(table_of(PLAIN, columns=["y", "t"]).matrix(["y", "t"]), VALUES)
+    with pytest.raises(hls.InputError, match=r"gives 2 names, but the rows .* have 3 cells"):
+        table_of("1,2,3\n4,5,6\n", columns=["a", "y"])
+
+
+def test_rows_of_labels_are_not_taken_for_units_or_totals(table_of):
+    table = table_of("grade,zone\ngood,north\naverage,south\n", expected=["grade", "zone"])
+    assert table.text("grade") == ["good", "average"]
+    assert table_of("good\nbad\n", columns=["grade"]).text("grade") == ["good", "bad"]
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "two\r\nlines", "a\n\n1,2\n# b", 'a "b"\n', "# a"])
+@pytest.mark.parametrize("place", [0, 1])
+def test_any_written_name_finds_its_column(table_of, name, place):
+    names, stream = ["run", "y"], io.StringIO()
+    names.insert(place, name)
+    write_table(stream, names, [[1, 2, 3], [4, 5, 6]])
+    table = table_of(stream.getvalue(), expected=["run"])
+    assert_array_equal(table.matrix(names), [[1, 2, 3], [4, 5, 6]])
+
+
+def test_time_is_linear_in_the_columns(table_of):
+    def seconds(n_rows, n_columns):
+        names = [f"c{j}" for j in range(n_columns)]
+        row = ",".join(["0.25"] * (n_columns - 1))
+        content = "\n".join([",".join(names), *[f"{row},NA"] * n_rows])
+        start = time.process_time()
+        assert table_of(content).matrix(names).shape == (n_rows, n_columns)
+        return time.process_time() - start
+
+    # Four times the columns take four times as long if time is linear, and else sixteen.
+    assert seconds(3, 10_000) < 9 * seconds(3, 2_500)
+
+
+def test_a_small_file_cannot_unpack_beyond_the_limit(table_of, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
+    with pytest.raises(hls.InputError, match="which is the limit"):
+        table_of(gzip.compress(b"a,y\n" + b"1,2\n" * 2**19))
