@@ -66,6 +66,9 @@ def test_the_sheet_with_the_names_is_read_below_its_title():
 
 
 def test_what_a_workbook_leaves_in_doubt_is_said():
+    workbook(runs=[["a", "y"], ["-", "-"], [1, 2]])
+    with pytest.warns(hls.HLSWarning, match="was left out"):
+        assert len(read_table("t.xlsx")) == 1
     workbook(monday=[["a", "y"], [1, 2]], tuesday=[["a", "y"], [3, 4]])
     with pytest.warns(hls.HLSWarning, match="'monday' was read, but 'tuesday'"):
         assert_array_equal(read_table("t.xlsx", expected=["y"]).numbers("y"), [2])
