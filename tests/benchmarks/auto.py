@@ -1,65 +1,36 @@
-"""The default method on every problem of `hlsframework.problems`, with one set of defaults.
+"""The default method beside the published ones, and in a random subspace.
 
-Error is the mean squared difference from the exact mean, and `rmse` is the report's estimate over
-the true value: both are medians over seeds. Coverage is that of 95% intervals, over points and
-seeds. Time is processor time outside the simulator.
-
-The rival is whichever published method and total degree did best on the first three seeds, a
-choice that no user could make, measured afresh on all of them.
+The label and the cache are those of `accuracy.py`. Every figure but coverage is a median over
+seeds. The rival is whichever published method and total degree did best on the first three seeds,
+a choice that no user could make, measured afresh on all of them.
 """
 
 import argparse
 import math
-import time
 import warnings
 
 import numpy as np
+from scoring.catalogue import RELEASE_1
+from scoring.measures import surrogate_measures
+from scoring.results import column
+from scoring.trials import Default, Metered, fit_ours, timed
 from tables import print_table
 
 import hlsframework as hls
-from hlsframework import problems
+from hlsframework.problems import spread, spread_payoff
 
-PROBLEMS = {name: getattr(problems, name) for name in ("synthetic", "spread", "ishigami", "rare")}
-PROBLEMS |= problems.varied()
 DEGREES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20)
 MOST_TERMS = 500
-
-
-class Timed:
-    """A simulator that adds up the time spent in it."""
-
-    def __init__(self, function):
-        self.function, self.seconds = function, 0.0
-
-    def __call__(self, *arguments):
-        start = time.process_time()
-        result = self.function(*arguments)
-        self.seconds += time.process_time() - start
-        return result
-
-
-def scores(problem, seeds, *, field=None, **options):
-    """The error, coverage, ratio of `rmse` and seconds."""
-    points = problem.test_points()
-    exact, rows = problem.mean(points), []
-    for seed in range(seeds):
-        simulator, start = Timed(field or problem.simulate), time.process_time()
-        oracle = hls.FieldOracle(simulator) if field else simulator
-        model = hls.fit(oracle, problem.inputs, budget=problem.budget, rng=seed, **options)
-        seconds = time.process_time() - start - simulator.seconds
-        error, (low, high) = np.mean((model(points) - exact) ** 2), model.interval(points)
-        covered = np.mean((low <= exact) & (exact <= high))
-        rows.append((error, covered, model.report.rmse / np.sqrt(error), seconds))
-    error, _, ratio, seconds = np.median(rows, axis=0)
-    return error, np.mean(rows, axis=0)[1], ratio, seconds
 
 
 def rival(problem, seeds):
     """The best published method's error, name and degree."""
 
     def error(method, degree, seeds):
+        options = {"budget": problem.budget, "method": method, "basis": hls.Polynomial(degree)}
+        models = (fit_ours(problem, rng=seed, **options)[0] for seed in range(seeds))
         try:
-            return scores(problem, seeds, method=method, basis=hls.Polynomial(degree))[0]
+            return np.median([problem.error(model) for model in models])
         except hls.BudgetError:
             return math.inf
 
@@ -77,41 +48,48 @@ def rival(problem, seeds):
     return error(method, degree, seeds), method, degree
 
 
-def cells(error, coverage, ratio, seconds):
-    return f"{error:.2g}", f"{coverage:.1%}", f"{ratio:.2f}", f"{seconds:.1f}"
+def rival_row(name, options):
+    problem = RELEASE_1[name]
+    trials = [Default(options.label, name, seed) for seed in range(options.seeds)]
+    ours = np.median([trial.record()["error"] for trial in trials])
+    error, method, degree = rival(problem, options.seeds)
+    sizes = len(problem.inputs), f"{problem.budget:,}"
+    return f"`{name}`", *sizes, f"{ours:.2g}", f"`{method}`", degree, f"{error / ours:.1f}"
 
 
-def black_box_rows(options):
-    for name in options.problems:
-        problem = PROBLEMS[name]
-        ours = scores(problem, options.seeds)
-        row = (f"`{name}`", len(problem.inputs), f"{problem.budget:,}", *cells(*ours))
-        if options.rival:
-            error, method, degree = rival(problem, options.seeds)
-            row += (f"{error / ours[0]:.1f} (`{method}`, degree {degree})",)
-        yield row
+def subspace_record(size, seed):
+    field, options = Metered(spread_payoff), {"budget": spread.budget, "rng": seed}
+    oracle, basis = hls.FieldOracle(field), hls.RandomSubspace(size)
+    model, seconds = timed(hls.fit, oracle, spread.inputs, basis=basis, **options)
+    return surrogate_measures(model, "spread") | {"seconds": seconds - field.seconds}
 
 
-def subspace_rows(options):
-    for size in (100, None):
-        given = {"field": problems.spread_payoff, "basis": hls.RandomSubspace(size)}
-        yield size or "its own choice", *cells(*scores(problems.spread, options.seeds, **given))
+def subspace_row(size, seeds):
+    records = [subspace_record(size, seed) for seed in range(seeds)]
+    errors = column(records, "error")
+    return (
+        size or "its own choice",
+        f"{np.median(errors):.2g}",
+        f"{column(records, 'coverage').mean():.1%}",
+        f"{np.median(column(records, 'rmse') / np.sqrt(errors)):.2f}",
+        f"{np.median(column(records, 'seconds')):.1f}",
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
-    parser.add_argument("--no-rival", dest="rival", action="store_false")
+    parser.add_argument("label", help="a name for the code that is measured, such as its commit")
+    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--problems", nargs="+", choices=RELEASE_1, default=list(RELEASE_1))
     options = parser.parse_args()
     warnings.simplefilter("ignore", hls.HLSWarning)
-    figures = ["Error", "Coverage", "`rmse`", "Seconds"]
-    header = ["Problem", "Inputs", "Runs", *figures] + ["Rival's error over ours"] * options.rival
-    print_table(header, black_box_rows(options))
+    header = ["Problem", "Inputs", "Runs", "Error", "Rival", "Its degree", "Its error over ours"]
+    print_table(header, (rival_row(name, options) for name in options.problems))
     if "spread" in options.problems:
-        print_table(["Realisations of `spread`", *figures], subspace_rows(options))
+        header = ["Realisations of `spread`", "Error", "Coverage", "`rmse` over true", "Seconds"]
+        print_table(header, (subspace_row(size, options.seeds) for size in (100, None)))
 
 
 if __name__ == "__main__":

@@ -1,21 +1,54 @@
-"""The peers' set-ups. Each takes (simulate, dimension, budget, rng) and returns a predictor.
+"""The peers' set-ups. Each takes (simulate, cube, budget, rng) and returns a predictor.
 
-Every peer sees the simulator as a black box on the unit cube. Those whose cost grows with the
-number of distinct points get Latin hypercube sites with equal replication; the rest get one run
-a site.
+Every peer sees the simulator as a black box on a `Cube`. Those whose cost grows with the number
+of distinct points get Latin hypercube sites with equal replication; the rest get one run a site.
 """
 
 import math
 
+import attrs
 import numpy as np
+from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
+UNIT_STD = 12**-0.5  # of U(0, 1)
 
-def sites(count, dimension, budget, rng):
-    """Up to `count` sites, with at least four runs each, and the runs at each."""
-    count = min(count, budget // 4)
-    points = qmc.LatinHypercube(dimension, rng=rng).random(count)
-    return points, budget // count + (np.arange(count) < budget % count)
+
+class Cube:
+    """The peers' coordinates: U(0, 1) for a bounded input, and N(1/2, 1/12) for any other.
+
+    The latter is the input's normal score, so a peer sees the logarithm of a lognormal input.
+    """
+
+    def __init__(self, inputs):
+        self.laws, self.dimension = list(inputs.values()), len(inputs)
+        self.bounded = np.array([isinstance(law, tuple) for law in self.laws])
+
+    def latin_hypercube(self, count, rng):
+        unit = qmc.LatinHypercube(self.dimension, rng=rng).random(count)
+        return np.where(self.bounded, unit, 0.5 + UNIT_STD * ndtri(unit))
+
+    def to_inputs(self, points):
+        def column(law, t):
+            if isinstance(law, tuple):
+                return law[0] + t * (law[1] - law[0])
+            return law.ppf(ndtr((t - 0.5) / UNIT_STD))
+
+        return np.column_stack(list(map(column, self.laws, points.T)))
+
+    def from_inputs(self, x):
+        def column(law, values):
+            if isinstance(law, tuple):
+                return (values - law[0]) / (law[1] - law[0])
+            return 0.5 + UNIT_STD * ndtri(law.cdf(values))
+
+        return np.column_stack(list(map(column, self.laws, x.T)))
+
+
+def sites(count, cube, budget, rng, *, least_runs=4):
+    """Up to `count` sites, with at least `least_runs` each, and the runs at each."""
+    count = min(count, budget // least_runs)
+    return cube.latin_hypercube(count, rng), budget // count + (np.arange(count) < budget % count)
 
 
 def replicate(simulate, points, counts):
@@ -23,8 +56,8 @@ def replicate(simulate, points, counts):
     return np.split(simulate(np.repeat(points, counts, axis=0)), np.cumsum(counts)[:-1])
 
 
-def site_means(simulate, count, dimension, budget, rng):
-    points, counts = sites(count, dimension, budget, rng)
+def site_means(simulate, count, cube, budget, rng):
+    points, counts = sites(count, cube, budget, rng)
     runs = replicate(simulate, points, counts)
     variances = np.array([each.var(ddof=1) for each in runs]) / counts
     return points, np.array([each.mean() for each in runs]), variances
@@ -35,14 +68,14 @@ def top_degree(dimension, terms):
     return max(k for k in range(terms) if math.comb(k + dimension, k) <= terms)
 
 
-def openturns(simulate, dimension, budget, rng):
+def openturns(simulate, cube, budget, rng):
     """Sparse chaos by LARS and corrected leave-one-out: 1,000 sites, up to 300 terms."""
     import openturns as ot
 
     ot.TBB.Disable()
-    points, means, _ = site_means(simulate, 1000, dimension, budget, rng)
-    law = ot.JointDistribution([ot.Uniform(0, 1)] * dimension)
-    basis = ot.OrthogonalProductPolynomialFactory([ot.Uniform(0, 1)] * dimension)
+    points, means, _ = site_means(simulate, 1000, cube, budget, rng)
+    marginals = [ot.Uniform(0, 1) if each else ot.Normal(0.5, UNIT_STD) for each in cube.bounded]
+    law, basis = ot.JointDistribution(marginals), ot.OrthogonalProductPolynomialFactory(marginals)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     algorithm = ot.FunctionalChaosAlgorithm(
         points,
@@ -56,13 +89,13 @@ def openturns(simulate, dimension, budget, rng):
     return lambda x: np.asarray(model(x))[:, 0]
 
 
-def chaospy(simulate, dimension, budget, rng):
+def chaospy(simulate, cube, budget, rng):
     """Least-squares chaos: 1,000 sites, the total degree (to 300 terms) chosen by leave-one-out."""
     import chaospy as cp
 
-    points, means, _ = site_means(simulate, 1000, dimension, budget, rng)
+    points, means, _ = site_means(simulate, 1000, cube, budget, rng)
     # Its polynomials are held as monomials, which stay accurate to higher degree about 0.
-    nodes = 2 * points.T - 1
+    nodes, dimension = 2 * points.T - 1, cube.dimension
     top = min(15, top_degree(dimension, min(300, len(points) // 2)))
     expansion = cp.generate_expansion(top, cp.Iid(cp.Uniform(-1, 1), dimension), normed=True)
     orthonormal = np.linalg.qr(expansion(*nodes).T)[0]
@@ -89,21 +122,21 @@ def hetgp_fit(points, runs):
     return model
 
 
-def hetgpy(simulate, dimension, budget, rng):
+def hetgpy(simulate, cube, budget, rng):
     """A heteroskedastic Gaussian process with a Gaussian kernel: 250 sites."""
-    points, counts = sites(250, dimension, budget, rng)
+    points, counts = sites(250, cube, budget, rng)
     model = hetgp_fit(points, replicate(simulate, points, counts))
     return lambda x: model.predict(x)["mean"]
 
 
-def hetgpy_sequential(simulate, dimension, budget, rng):
+def hetgpy_sequential(simulate, cube, budget, rng):
     """The same, with a quarter of the budget spread evenly and the rest by its IMSPE allocation.
 
     Its one-run-at-a-time search, ``IMSPE_optim``, would take hours at these budgets.
     """
     from hetgpy.IMSE import allocate_mult
 
-    points, counts = sites(250, dimension, budget // 4, rng)
+    points, counts = sites(250, cube, budget // 4, rng)
     runs = replicate(simulate, points, counts)
     wanted = np.maximum(allocate_mult(hetgp_fit(points, runs), budget) - counts, 0)
     running = np.rint(np.cumsum(wanted) / wanted.sum() * (budget - counts.sum())).astype(int)
@@ -112,12 +145,12 @@ def hetgpy_sequential(simulate, dimension, budget, rng):
     return lambda x: model.predict(x)["mean"]
 
 
-def gaussian_process(simulate, dimension, budget, rng):
+def gaussian_process(simulate, cube, budget, rng):
     """An anisotropic Gaussian kernel on 500 means, with their variances and a fitted nugget."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    points, means, variances = site_means(simulate, 500, dimension, budget, rng)
-    kernel = kernels.ConstantKernel() * kernels.RBF(np.full(dimension, 0.3))
+    points, means, variances = site_means(simulate, 500, cube, budget, rng)
+    kernel = kernels.ConstantKernel() * kernels.RBF(np.full(cube.dimension, 0.3))
     kernel += kernels.WhiteKernel(1e-2, (1e-10, 10))
     model = GaussianProcessRegressor(
         kernel, alpha=variances / means.var() + 1e-10, normalize_y=True
@@ -125,7 +158,35 @@ def gaussian_process(simulate, dimension, budget, rng):
     return model.fit(points, means).predict
 
 
-def single_runs(regressor, simulate, dimension, budget, rng):
+@attrs.frozen
+class Process:
+    """A fitted scikit-learn Gaussian process, whose kernel ends in white noise."""
+
+    model: object
+    scale: float
+
+    def __call__(self, points):
+        blocks = np.array_split(points, 1 + len(points) // 5000)  # it holds a whole kernel matrix
+        return np.concatenate([self.model.predict(block) for block in blocks])
+
+    def std(self, points):
+        """The standard error of the mean, without the noise."""
+        total = self.model.predict(points, return_std=True)[1] ** 2
+        return np.sqrt(np.maximum(total - self.scale**2 * self.model.kernel_.k2.noise_level, 0))
+
+
+def matern(simulate, cube, budget, rng, *, count=500):
+    """A Matern 5/2 kernel with a length for each input and one fitted noise level: 500 means."""
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    points, counts = sites(count, cube, budget, rng, least_runs=1)
+    means = np.array([each.mean() for each in replicate(simulate, points, counts)])
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(cube.dimension), nu=2.5)
+    model = GaussianProcessRegressor(kernel + kernels.WhiteKernel(0.1), normalize_y=True)
+    return Process(model.fit(points, means), means.std())
+
+
+def single_runs(regressor, simulate, cube, budget, rng):
     from sklearn.compose import TransformedTargetRegressor
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import StandardScaler
@@ -134,7 +195,7 @@ def single_runs(regressor, simulate, dimension, budget, rng):
     model = TransformedTargetRegressor(
         make_pipeline(StandardScaler(), regressor), transformer=StandardScaler()
     )
-    points = qmc.LatinHypercube(dimension, rng=rng).random(budget)
+    points = cube.latin_hypercube(budget, rng)
     return model.fit(points, simulate(points)).predict
 
 
@@ -145,11 +206,13 @@ def boosting(*problem):
     return single_runs(HistGradientBoostingRegressor(max_iter=500), *problem)
 
 
-def network(*problem):
-    """A 64 x 64 network with early stopping."""
+def network(simulate, cube, budget, rng):
+    """A 64 x 64 network with early stopping. Smaller budgets get more steps, by smaller batches."""
     from sklearn.neural_network import MLPRegressor
 
-    return single_runs(MLPRegressor(hidden_layer_sizes=(64, 64)), *problem)
+    batch = 64 if budget <= 20_000 else 200
+    regressor = MLPRegressor(hidden_layer_sizes=(64, 64), batch_size=batch, max_iter=300)
+    return single_runs(regressor, simulate, cube, budget, rng)
 
 
 PEERS = {
@@ -158,6 +221,7 @@ PEERS = {
     "hetgpy": hetgpy,
     "hetgpy-sequential": hetgpy_sequential,
     "sklearn-gp": gaussian_process,
+    "sklearn-matern": matern,
     "sklearn-boosting": boosting,
     "sklearn-network": network,
 }

@@ -9,10 +9,10 @@ import resource
 import subprocess
 import sys
 import time
-import tracemalloc
 
 import numpy as np
 import speed_baselines as baselines
+from scoring.memory import working_megabytes
 from tables import print_table
 
 import hlsframework as hls
@@ -111,15 +111,6 @@ def many_runs(budget=10**8, batch=2**16):
         f"{ours:.1f} s; bare simulator {bare:.1f} s: {ours / bare:.2f}x, {peak_megabytes():.0f} MB",
         "1.5x, 400 MB",
     )
-
-
-def working_megabytes(model, points):
-    """The most memory that a prediction holds, beyond its result."""
-    tracemalloc.start()
-    result = model(points)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return (peak - result.nbytes) / 1e6
 
 
 def predict():
