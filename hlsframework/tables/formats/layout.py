@@ -148,7 +148,7 @@ def _without_annotations(
     labelled -= set(reading.numeric)  # where a word such as "average" is a category
 
     def holds_units(cells: list[str]) -> bool:
-        written = "-" in map(unguarded, cells) or not all(map(is_missing, cells))
+        written = "-" in cells or not all(map(is_missing, cells))
         return wide and bool(reading.numeric) and written and not any(map(is_value, cells))
 
     def is_footer(cells: list[str]) -> bool:

@@ -27,7 +27,8 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         text = repr(value)
         return f"{text}0" if _LIKE_THOUSANDS.fullmatch(text) else text
-    return "" if value is None else guarded(str(value).replace(SEPARATOR, " "))
+    text = "" if value is None else str(value).replace(SEPARATOR, " ")
+    return guarded(text) if text.startswith("'") else text  # as the reader takes one off
 
 
 def check_cells(count: int, source: str) -> None:

@@ -22,7 +22,7 @@ from hlsframework.tables.text import check_size
 SIGNATURE = b"PK\x03\x04"
 _MAX_ROWS, _MAX_COLUMNS, _MAX_TEXT = 2**20, 2**14, 2**15 - 1  # Excel's limits
 _HEADER_ROWS = 50  # of each sheet, in which the expected names are looked for
-_FORMULA = "="  # which no text becomes, as `cell_text` guards it
+_FORMULA = "\0"  # marks a formula, as no workbook can hold it
 
 
 def read_workbook(
