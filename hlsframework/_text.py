@@ -10,6 +10,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def encodable(text: str) -> str:
+    """`text` with the bytes that were not UTF-8 spelled out, so that any file can hold it."""
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
 def shortened(name: str) -> str:
     """A user's name as a label that leaves room beside it."""
     text = printable(name)

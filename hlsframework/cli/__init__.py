@@ -17,7 +17,7 @@ class _Group(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            if getattr(stream, "errors", None) == "strict" and hasattr(stream, "reconfigure"):
+            if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")  # a name may not fit the console
         try:
             with warnings.catch_warnings():
@@ -34,6 +34,11 @@ class _Group(click.Group):
         except OSError as error:
             named = f"{error.filename}: {error.strerror}." if error.filename else str(error)
             raise click.ClickException(named) from None
+        except UnicodeEncodeError as error:
+            raise click.ClickException(
+                f"{error.object!a} cannot be written in this locale's encoding, {error.encoding}. "
+                "Set PYTHONUTF8=1, or choose a UTF-8 locale."
+            ) from None
         except MemoryError:
             raise click.ClickException("Out of memory. Use fewer rows, points or terms.") from None
 

@@ -28,7 +28,12 @@ def check_output(output: str | None, *sources: str | None) -> None:
 @contextmanager
 def opened(output: str | None) -> Iterator[TextIO]:
     if output in (None, "-"):
+        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in any file
         yield sys.stdout
     else:
-        with replacing(output) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        with (
+            replacing(output) as draft,
+            draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
+        ):
             yield stream

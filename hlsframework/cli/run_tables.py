@@ -7,17 +7,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints
+from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Batch
 from hlsframework.contracts.batch import run_seeds
-from hlsframework.engine.recorder import replay
+from hlsframework.engine.loop import Loop
+from hlsframework.inputs.choice import positions_among
 from hlsframework.models.report import output_names
+from hlsframework.runs.rounds import Results
 from hlsframework.runs.state import NOT_FINITE
 from hlsframework.store.database import RunStore
 from hlsframework.tables.labels import folded
 from hlsframework.tables.numerals import is_missing
 from hlsframework.tables.table import Table
+
+# An input that was copied to six digits, or to a thousandth of its range, is still the same.
+_DIGITS, _OF_RANGE = 1e-5, 1e-3
 
 
 @attrs.frozen
@@ -48,30 +53,26 @@ class Columns:
         return [name for name in spare if name not in remarks]
 
 
-@attrs.frozen(eq=False)
-class Told:
-    """The rows of a table that have a result, and how many are `blank`."""
-
-    ids: Ints
-    values: Floats
-    messages: dict[int, str]
-    blank: int
-
-
 def asked_rows(batch: Batch) -> Iterator[list[Any]]:
     pairs = zip(batch.ids.tolist(), batch.seeds.tolist(), strict=True)
     return ([run, seed, *batch.row(row).values()] for row, (run, seed) in enumerate(pairs))
 
 
-def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) -> Told:
-    """A row with ``nan`` has failed. One with a blank output has not ended, unless it says why."""
+def told_rows(
+    table: Table, columns: Columns, outputs: Sequence[str], loop: Loop
+) -> tuple[Results, int]:
+    """The results in `table`, and how many of its rows have none yet.
+
+    A row with ``nan`` has failed. One with a blank output has not ended, unless it says why.
+    """
     run, seed, message = map(columns.own, ("run", "seed", "message"))
     ids = table.numbers(run)
     _check_rows(table, (ids >= 0) & (ids < 2**31) & (ids == np.floor(ids)), "has no run number")
     numbers = ids.astype(np.int64)
     if seed in table:
         wrong = "has a seed that is not its run's, so it belongs to another study"
-        _check_rows(table, table.numbers(seed) == run_seeds(key, numbers), wrong)
+        _check_rows(table, table.numbers(seed) == run_seeds(loop.setup.key, numbers), wrong)
+    _check_inputs(table, numbers, loop)
     reasons = table.text(message) if message in table else [""] * len(table)
     values = table.matrix(outputs)
     written = np.array([list(map(bool, table.text(name))) for name in outputs], dtype=bool).T
@@ -79,36 +80,63 @@ def told_rows(table: Table, columns: Columns, outputs: Sequence[str], key: int) 
     filled = written.all(axis=1) | failed | np.array(list(map(bool, reasons)), dtype=bool)
     kept = np.flatnonzero(filled).tolist()
     messages = {place: reasons[row] for place, row in enumerate(kept) if reasons[row]}
-    return Told(numbers[filled], values[filled], messages, len(table) - len(kept))
+    return Results.by_row(numbers[filled], values[filled], messages), len(table) - len(kept)
 
 
 def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
     """The header and rows of every finished run. A failed one has ``nan``, and a message."""
-    settings, state = store.settings(), replay(store)
+    settings, state = store.settings(), store.replay()
     law, width = settings["inputs"], max(1, state.n_outputs)
     names, integer = tuple(law["names"]), tuple(law["integer"])
+    labels = tuple(law.get("labels", ()))
     columns = Columns(names)
     beside = Columns([*columns.asked, columns.own("message")])
     outputs = map(beside.own, output_names(settings.get("output_names", ()), width))
 
     def rows() -> Iterator[list[Any]]:
         for plan in (tally.plan for tally in state.tallies):
-            for ids, values, reasons in store.results(plan.start, plan.stop):
-                points, key = plan.points_of(ids), settings["key"]
-                asked = asked_rows(
-                    Batch(ids=ids, points=points, names=names, integer=integer, key=key)
+            for results in map(state.of_usual_width, store.results(plan)):
+                batch = Batch(
+                    ids=results.ids,
+                    points=plan.points_of(results.ids),
+                    names=names,
+                    integer=integer,
+                    labels=labels,
+                    key=settings["key"],
                 )
-                good = np.atleast_1d(np.isfinite(values).all(axis=1)).tolist()
-                for row, result, ok in zip(asked, values.tolist(), good, strict=True):
-                    failed = [*[np.nan] * width, reasons.get(row[0], NOT_FINITE)]
-                    yield [*row, *result, ""] if ok else [*row, *failed]
+                outcomes = zip(results.values.tolist(), results.good.tolist(), strict=True)
+                for row, (values, good) in zip(asked_rows(batch), outcomes, strict=True):
+                    failed = [*[np.nan] * width, results.messages.get(row[0], NOT_FINITE)]
+                    yield [*row, *values, ""] if good else [*row, *failed]
 
     return [*columns.asked, *outputs, columns.own("message")], rows()
 
 
-def _check_rows(table: Table, good: Any, otherwise: str) -> None:
+def _check_inputs(table: Table, ids: Ints, loop: Loop) -> None:
+    """Where the table repeats a run's inputs, they must be those that were asked for."""
+    rows = np.flatnonzero(ids < loop.state.planned)  # the others are refused when they are told
+    runs, place = np.unique(ids[rows], return_inverse=True)
+    inputs, points = loop.setup.inputs, loop.state.points_of(runs)[place]
+    ranges = np.ptp(loop.state.tallies[-1].plan.points, axis=0)
+    for name, labels, asked, span in zip(
+        inputs.names, inputs.labels, points.T, ranges, strict=True
+    ):
+        if name in table.names:
+            given = (
+                positions_among(labels, table.text(name), name) if labels else table.numbers(name)
+            )
+            good = np.ones(len(table), dtype=bool)
+            good[rows] = ~(np.abs(given[rows] - asked) > _DIGITS * np.abs(asked) + _OF_RANGE * span)
+            if not good.all():
+                row = int(np.argmin(good))
+                wanted = loop.batch(ids[row : row + 1]).row(0)[name]
+                wrong = f"has {name} = {table.text(name)[row]}, but run {ids[row]} was asked for"
+                _check_rows(table, good, f"{wrong} at {wanted}")
+
+
+def _check_rows(table: Table, good: Bools, otherwise: str) -> None:
     if not good.all():
         raise InputError(
             f"{table.source}, line {table.line(int(np.argmin(good)))}, {otherwise}. Keep the "
-            "first two columns as `hls ask` wrote them. Nothing of this file was recorded."
+            "columns of `hls ask` as it wrote them. Nothing of this file was recorded."
         )

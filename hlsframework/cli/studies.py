@@ -1,6 +1,6 @@
-"""``hls run``, ``ask``, ``tell``, ``status`` and ``runs``."""
+"""``hls run``, ``ask``, ``tell``, ``give-up``, ``status`` and ``runs``."""
 
-import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from hlsframework._errors import HLSError, InputError, SimulatorError
+from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework._files import write_text
 from hlsframework._text import counted
 from hlsframework.cli.destinations import FILE, check_output, opened
@@ -16,7 +16,9 @@ from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_
 from hlsframework.cli.study_file import read_study
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
-from hlsframework.engine.recorder import StoreRecorder, replay
+from hlsframework.engine.recorder import Recorder
+from hlsframework.engine.run_warnings import about_absurd_results
+from hlsframework.runs.retold import Retold
 from hlsframework.runs.state import commonest_causes
 from hlsframework.store.database import RunStore
 from hlsframework.surrogate import Surrogate
@@ -61,7 +63,7 @@ def run(
     with (
         _notes_shown(),
         _cluster(scheduler) as executor,
-        Loop(StoreRecorder.at(folder / _STORE), **arguments) as loop,
+        Loop(Recorder.at(folder / _STORE), **arguments) as loop,
     ):
         model = drive(loop, n_jobs=n_jobs, executor=executor, progress=progress)
     _publish(model, folder)
@@ -79,9 +81,11 @@ def ask(study: Path, folder: Path | None, max_runs: int) -> None:
     Asking again lists the same runs until they are told. A finished study lists none.
     """
     folder = _output_folder(study, folder)
-    with _loop(study, folder) as (loop, _):
+    with _loop(study, folder) as loop:
+        loop.advance()
         batch = loop.waiting(max_runs)
-    write_table(sys.stdout, Columns(batch.names).asked, asked_rows(batch))
+    with opened(None) as stream:
+        write_table(stream, Columns(batch.names).asked, asked_rows(batch))
     if not batch:
         _save(loop.surrogate(), folder)
         click.echo("The study is done: no run is left to make.", err=True)
@@ -98,24 +102,40 @@ def ask(study: Path, folder: Path | None, max_runs: int) -> None:
     metavar="COLUMN",
     help="An output. By default, each column that `hls ask` did not write, except message.",
 )
-def tell(study: Path, results: Sequence[str], folder: Path | None, targets: Sequence[str]) -> None:
+@click.option("--replace", is_flag=True, help="Overwrite earlier results. A nan withdraws one.")
+def tell(
+    study: Path, results: Sequence[str], folder: Path | None, targets: Sequence[str], replace: bool
+) -> None:
     """Record results from CSV files, in any order and in parts.
 
     Each needs the run column of `hls ask`, and a column for each output. Write nan for a failed
     run, with the reason in a message column. The last result brings the model and its report.
     """
-    folder = _output_folder(study, folder)
-    if not (folder / _STORE).is_file():
-        raise InputError(f"{folder} has no {_STORE}. Give the folder that `hls ask` was given.")
+    folder = _asked_folder(study, folder)
     tables = [read_table(path, expected=["run"]) for path in results]
-    with _loop(study, folder) as (loop, recorder):
+    with _loop(study, folder) as loop:
         for table in tables:
-            click.echo(_tell(loop, recorder, table, targets), err=True)
-        going = loop.advance()
-    if not going:
-        _publish(loop.surrogate(), folder)
-    else:
-        click.echo("Runs are waiting: `hls ask` lists them.", err=True)
+            click.echo(_tell(loop, table, targets, replace), err=True)
+        loop.advance()
+    _conclude(loop, folder)
+
+
+@click.command("give-up")
+@_study_argument
+@_folder_option
+def give_up(study: Path, folder: Path | None) -> None:
+    """Stop waiting for the runs that have not come back.
+
+    They count as failed, and the study goes on. A result that comes after all can still be told.
+    """
+    folder = _asked_folder(study, folder)
+    with _loop(study, folder) as loop:
+        count = loop.give_up()
+        if not count and loop.state.waiting:
+            click.echo("No run of this round has come back, so it may not have begun.", err=True)
+        click.echo(f"Gave up on {counted(count, 'run')}.", err=True)
+        loop.advance()
+    _conclude(loop, folder)
 
 
 @click.command()
@@ -126,14 +146,14 @@ def status(store: Path) -> None:
     STORE is an output folder, its study file, or a store file.
     """
     with _read(store) as source:
-        settings, state = source.settings(), replay(source)
-    waiting = state.planned - state.told
+        settings, state = source.settings(), source.replay()
+    waiting, rounds = state.planned - state.told, sum(not t.plan.trailing for t in state.tallies)
     lines = {
         "Method": settings["method"],
         "Budget": f"{settings['budget']:,}",
         "Finished": f"{state.told:,}",
         "Failed": f"{state.failed:,}",
-        "Waiting": f"{waiting:,}" + (f" in round {len(state.tallies)}" if waiting else ""),
+        "Waiting": f"{waiting:,}" + (f" in round {rounds}" if waiting else ""),
     }
     if waiting and (fitted := [tally.plan for tally in state.tallies if tally.plan.rmse]):
         errors = ", ".join(f"{rmse:.3g}" for rmse in fitted[-1].rmse)
@@ -142,6 +162,8 @@ def status(store: Path) -> None:
         click.echo(f"{label:<10}{text}")
     for message, count in commonest_causes(state.messages.values())[:5]:
         click.echo(f"  {count:,} x {message[:200]!r}")
+    if absurd := about_absurd_results(state):
+        warnings.warn(absurd, HLSWarning, stacklevel=1)
 
 
 @click.command()
@@ -159,18 +181,17 @@ def runs(store: Path, output: str | None) -> None:
 
 
 @contextmanager
-def _loop(study: Path, folder: Path) -> Iterator[tuple[Loop, StoreRecorder]]:
+def _loop(study: Path, folder: Path) -> Iterator[Loop]:
     """Waits its turn at the store, as many jobs may end and tell their results at once."""
     arguments = read_study(study)
     arguments.pop("n_jobs", None)
-    recorder = StoreRecorder.at(folder / _STORE, patience=60)
-    with Loop(recorder, **arguments) as loop:
-        yield loop, recorder
+    with Loop(Recorder.at(folder / _STORE, patience=60), **arguments) as loop:
+        yield loop
 
 
-def _tell(loop: Loop, recorder: StoreRecorder, table: Table, targets: Sequence[str]) -> str:
+def _tell(loop: Loop, table: Table, targets: Sequence[str], replace: bool) -> str:
     """Outputs are matched by name with those told before. Returns what to say to the user."""
-    columns, before = Columns(loop.setup.inputs.names), loop.state.told
+    columns, before, recorder = Columns(loop.setup.inputs.names), loop.state.told, loop.recorder
     known = (
         list(recorder.output_names) if len(recorder.output_names) == loop.state.n_outputs else []
     )
@@ -179,17 +200,38 @@ def _tell(loop: Loop, recorder: StoreRecorder, table: Table, targets: Sequence[s
         raise InputError(f"{table.source} has no column of results. Add one, such as y.")
     if targets and sorted(map(folded, targets)) != sorted(map(folded, outputs)):
         raise InputError(f"The outputs told so far are {outputs}. Leave --target out.")
-    told = told_rows(table, columns, outputs, loop.setup.key)
+    told, blank = told_rows(table, columns, outputs, loop)
     if not loop.state.n_outputs:
         recorder.name_outputs(outputs)
-    loop.record(told.ids, told.values, told.messages)
-    new = loop.state.told - before
-    parts = [f"{counted(new, 'new result')} for {', '.join(outputs)}"]
-    if repeated := len(told.ids) - new:
-        parts.append(f"{repeated:,} known already")
-    if told.blank:
-        parts.append(f"{counted(told.blank, 'row')} with a blank left waiting (nan is a failure)")
+    retold = loop.tell(told, replace=replace) if len(told) else Retold()
+    if retold.conflicting:
+        warnings.warn(f"{table.source}: {retold.warning('--replace')}", HLSWarning, stacklevel=1)
+    parts = [f"{counted(loop.state.told - before, 'new result')} for {', '.join(outputs)}"]
+    fates = {
+        "known already": retold.known,
+        "replaced": retold.replaced,
+        "in conflict, and passed over": retold.conflicting,
+    }
+    parts += [f"{count:,} {fate}" for fate, count in fates.items() if count]
+    if blank:
+        parts.append(f"{counted(blank, 'row')} with a blank left waiting (nan is a failure)")
     return f"{table.source}: {'; '.join(parts)}."
+
+
+def _conclude(loop: Loop, folder: Path) -> None:
+    if loop.over:
+        _publish(loop.surrogate(), folder)
+        return
+    if absurd := about_absurd_results(loop.state):
+        warnings.warn(absurd, HLSWarning, stacklevel=1)
+    click.echo("Runs are waiting: `hls ask` lists them.", err=True)
+
+
+def _asked_folder(study: Path, folder: Path | None) -> Path:
+    folder = _output_folder(study, folder)
+    if not (folder / _STORE).is_file():
+        raise InputError(f"{folder} has no {_STORE}. Give the folder that `hls ask` was given.")
+    return folder
 
 
 def _output_folder(study: Path, folder: Path | None) -> Path:
@@ -205,7 +247,7 @@ def _output_folder(study: Path, folder: Path | None) -> Path:
 def _read(place: Path) -> Iterator[RunStore]:
     place = _output_folder(place, None) if place.suffix == ".toml" else place
     with closing(RunStore.reader(place if place.is_file() else place / _STORE)) as store:
-        if "key" not in store.settings():
+        if not store.settings():
             raise InputError(f"The store {store.name} holds no study yet.")
         yield store
 
@@ -232,7 +274,7 @@ def _notes_shown() -> Iterator[None]:
     """A note says where the finished runs are, and would show only in a traceback."""
     try:
         yield
-    except (HLSError, KeyboardInterrupt) as error:
+    except (HLSError, OSError, KeyboardInterrupt) as error:
         for note in getattr(error, "__notes__", ()):
             click.echo(note, err=True)
         raise
@@ -249,4 +291,4 @@ def _save(model: Surrogate, folder: Path) -> None:
     click.echo(f"Wrote {_MODEL} and {_PAGE} in {folder}.", err=True)
 
 
-COMMANDS = [run, ask, tell, status, runs]
+COMMANDS = [run, ask, tell, give_up, status, runs]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import SimulatorError
-from hlsframework.contracts import Outcome
+from hlsframework.runs.rounds import Results, Round
 from hlsframework.runs.state import NOT_FINITE, StudyState, commonest_causes
 
 _NEARLY_ALL = 0.95
@@ -28,8 +28,9 @@ class Watch:
         self._causes: deque[str] = deque(maxlen=_LONGEST_STREAK)
         self._hopeless: dict[int, Bools] = {}
 
-    def observe(self, ids: Ints, outcome: Outcome, failed: int) -> None:
-        """Take a call of the current round, of which `failed` runs failed."""
+    def observe(self, results: Results) -> None:
+        """Take the results of one call."""
+        ids, failed = results.ids, int(np.count_nonzero(~results.good))
         if failed and self._expected(ids):
             return
         self._calls += 1
@@ -38,11 +39,11 @@ class Watch:
         self._streak = self._streak + 1 if failed == len(ids) else 0
         if not failed:
             return
-        self._causes.append(next(iter(outcome.messages.values()), NOT_FINITE))
+        self._causes.append(next(iter(results.messages.values()), NOT_FINITE))
         if self._streak >= _LONGEST_STREAK:
             raise self.error(f"the last {self._streak} calls of the simulator all failed")
         if self._calls < _FEWEST_CALLS:
-            self._points.update(np.unique(self._state.tallies[-1].plan.places(ids)).tolist())
+            self._points.update(np.unique(self._plan_of(ids).places(ids)).tolist())
         seen_enough = self._calls >= _FEWEST_CALLS or (self._calls >= 5 and len(self._points) >= 40)
         if seen_enough and self._failed > _NEARLY_ALL * self._runs:
             raise self.error(f"{self._failed:,} of {self._runs:,} runs failed")
@@ -55,14 +56,18 @@ class Watch:
             f"{causes[0][0].rstrip('.')}. {advice}".strip()
         )
 
+    def _plan_of(self, ids: Ints) -> Round:
+        return next(self._state.by_round(ids))[0].plan
+
     def _expected(self, ids: Ints) -> bool:
-        *earlier, current = self._state.tallies
-        plan = current.plan
+        plan = self._plan_of(ids)
         if plan.start not in self._hopeless:
-            tried = np.zeros(len(plan.points), dtype=bool)
+            earlier = [t for t in self._state.tallies if t.complete and t.plan.start < plan.start]
+            succeeded = self._state.moments(earlier).count.sum(axis=1) > 0
+            tried = np.zeros(len(succeeded), dtype=bool)
             for tally in earlier:
                 tried[: len(tally.plan.points)] |= tally.plan.sizes.any(axis=1)
-            self._hopeless = {plan.start: tried & ~self._state.moments(earlier).count.any(axis=1)}
+            self._hopeless[plan.start] = tried & ~succeeded
         anything_worked = self._state.told > self._state.failed
         hopeless = plan.attempt > 0 or self._hopeless[plan.start][plan.places(ids)].all()
         return bool(anything_worked and hopeless)

@@ -1,15 +1,11 @@
 """Turning a study's loop with a runner."""
 
 import sys
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from hlsframework._errors import InputError
-from hlsframework.contracts import Oracle, Outcome
-from hlsframework.contracts.batch import failure
+from hlsframework.contracts import Batch, Oracle
 from hlsframework.engine.breakdown import Watch
 from hlsframework.engine.dispatch import waiting_batches
 from hlsframework.engine.loop import Loop
@@ -17,8 +13,9 @@ from hlsframework.engine.run_warnings import COPIED_GENERATOR
 from hlsframework.execution.progress import progress_bar
 from hlsframework.execution.results import advice, is_external
 from hlsframework.execution.runner import Runner
-from hlsframework.execution.selection import make_runner
+from hlsframework.execution.selection import open_runner
 from hlsframework.execution.signals import Terminated, orderly_termination
+from hlsframework.runs.rounds import Results
 from hlsframework.surrogate.model import Surrogate
 
 
@@ -28,11 +25,13 @@ def drive(loop: Loop, *, n_jobs: Any, executor: Any, progress: bool | None) -> S
         try:
             if (oracle := loop.setup.oracle) is None:
                 raise InputError("There is no simulator to run. Give a function or an oracle.")
-            runner = make_runner(oracle, n_jobs=n_jobs, executor=executor)
-            warnings = [COPIED_GENERATOR] if runner.copies_generator and loop.advance() else []
             bar = progress_bar(progress, done=loop.state.told, total=loop.setup.budget)
-            with closing(runner), bar as show:
-                seeded = _make_runs(loop, oracle, runner, show)
+            with open_runner(oracle, n_jobs=n_jobs, executor=executor) as runner, bar as show:
+                warnings = [COPIED_GENERATOR] if runner.copies_generator and loop.advance() else []
+                try:
+                    seeded = _make_runs(loop, oracle, runner, show)
+                finally:
+                    loop.recorder.forget_working_values(oracle)
             return loop.surrogate(warnings=warnings, seeded=seeded)
         except BaseException as error:
             interrupted = not isinstance(error, Exception)
@@ -45,27 +44,38 @@ def drive(loop: Loop, *, n_jobs: Any, executor: Any, progress: bool | None) -> S
 
 def _make_runs(loop: Loop, oracle: Oracle, runner: Runner, show: Callable[..., None]) -> bool:
     """Returns False if runs succeeded, and none of them used its seed or rng."""
-    state, size = loop.state, getattr(oracle, "batch_size", None)
+    state, external = loop.state, is_external(oracle)
+    declared = getattr(oracle, "n_outputs", None) if external else None
+    if declared and state.n_outputs not in (0, declared):
+        loop.adopt_width(declared)
     watch, seeded = Watch(state, advice(oracle)), set()
-    while loop.advance():
-        for result in runner.run(map(loop.batch, waiting_batches(state.tallies[-1], size))):
-            before, outcome = state.failed, result.outcome
-            if is_external(oracle):
-                outcome = _of_width(outcome, state.n_outputs)
-            loop.record(result.ids, outcome.values, outcome.messages)
-            if (failed := state.failed - before) < len(result.ids):
+    batches = _batches(loop, getattr(oracle, "batch_size", None))
+    while True:
+        while runner.has_room() and (batch := next(batches)) is not None:
+            runner.submit(batch)
+        if not runner.busy():
+            break
+        for result in runner.collect():
+            results = Results.by_row(result.ids, result.outcome.values, result.outcome.messages)
+            results = loop.record_program(results) if external else loop.record(results)
+            if results.good.any():
                 seeded.add(result.seeded)
-            show(len(result.ids), state.failed)
-            watch.observe(result.ids, outcome, failed)
-        if state.failed == state.told >= loop.setup.budget:
-            raise watch.error(f"all {state.told:,} runs failed")
+            show(len(results), state.failed)
+            watch.observe(results)
+    if state.failed == state.told:
+        raise watch.error(f"all {state.told:,} runs failed")
     return seeded != {False}
 
 
-def _of_width(outcome: Outcome, usual: int) -> Outcome:
-    """A program that gives too few numbers has had a fault; a function that does has a bug."""
-    values = outcome.values
-    width = values.size // len(values)
-    if usual not in (0, width) and np.isfinite(values).any():
-        return failure(len(values), f"got {width} outputs, but earlier runs gave {usual}")
-    return outcome
+def _batches(loop: Loop, size: int | None) -> Iterator[Batch | None]:
+    """Every call that is still to be made, and None whenever the next cannot be planned yet."""
+    begun = 0
+    while True:
+        if begun == len(loop.state.tallies):
+            loop.advance(early=True)
+        if begun == len(loop.state.tallies):
+            yield None
+            continue
+        if not (tally := loop.state.tallies[begun]).complete:
+            yield from map(loop.batch, waiting_batches(tally, size))
+        begun += 1

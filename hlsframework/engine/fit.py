@@ -5,7 +5,8 @@ from typing import Any
 
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
-from hlsframework.engine.recorder import ScratchRecorder, StoreRecorder
+from hlsframework.engine.recorder import Recorder
+from hlsframework.execution.selection import UNSET_JOBS
 from hlsframework.models.report import warn_caller
 from hlsframework.surrogate.model import Surrogate
 
@@ -28,7 +29,7 @@ def fit(
     noise_std: Any = None,
     tolerance: float | None = None,
     rng: Any = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = UNSET_JOBS,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
@@ -69,9 +70,11 @@ def fit(
     rng : int or numpy.random.Generator, optional
         One seed gives the same runs and the same model for any `n_jobs` or `executor`, and
         after a resume. If it is left out, a store's own seed is used.
-    n_jobs : int
-        Worker processes, or -1 for one per core. Beside an `executor`, a value other than 1
-        is the most calls to have submitted at once.
+    n_jobs : int, optional
+        Worker processes, or -1 for one per core. An active ``joblib.parallel_config`` chooses
+        the kind of worker, and their number if this is left out or None; 1 is always this
+        process. Beside an `executor`, a value above 1 is the most calls to have submitted at
+        once, and -1 uses all its workers.
     executor : dask.distributed.Client or concurrent.futures.Executor, optional
         Where to make the runs. It is left running.
     store : path, optional
@@ -110,7 +113,7 @@ def fit(
     (1,)
     """
     with Loop(
-        ScratchRecorder() if store is None else StoreRecorder.at(store),
+        Recorder.at(store),
         inputs,
         budget=budget,
         method=method,

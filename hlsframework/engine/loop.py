@@ -1,21 +1,25 @@
 """A study's loop: plan a round, take its results, plan the next, and fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, Self
 
+import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints
+from hlsframework._arrays import Ints
 from hlsframework._errors import InputError, SimulatorError
 from hlsframework._threads import one_thread
 from hlsframework.contracts import Batch
-from hlsframework.engine.planning import next_round
+from hlsframework.engine.planning import next_rounds
 from hlsframework.engine.recorder import Recorder
 from hlsframework.engine.run_warnings import run_warnings
 from hlsframework.engine.setup import make_setup
 from hlsframework.fitting.assemble import assemble
 from hlsframework.models.report import Failure, output_names
-from hlsframework.runs.rounds import BLOCK
+from hlsframework.runs.retold import GIVEN_UP, Retold, compared, without_repeats
+from hlsframework.runs.rounds import BLOCK, Results, Tally
+from hlsframework.runs.state import MAX_FAILURES_KEPT, MAX_OUTPUTS
 from hlsframework.surrogate.model import Surrogate
 
 
@@ -28,68 +32,134 @@ class Loop:
 
     def __init__(self, recorder: Recorder, inputs: Any, *, rng: Any = None, **options: Any) -> None:
         self.recorder = recorder
-        self._over = self._closed = False
+        self._all_planned = self._closed = False
         try:
             with one_thread():
                 self.setup = make_setup(inputs, key=recorder.key(rng), **options)
             self.state = recorder.resume(self.setup)
-            self.advance()
+            if not self.state.tallies:  # a resumed study opens even if its next plan would fail
+                self.advance()
         except BaseException:
             self.close()
             raise
 
-    def advance(self) -> bool:
-        """Plan the next round if no run is waiting. False once the study is over."""
-        if not (self._over or self.state.waiting):
+    def advance(self, *, early: bool = False) -> bool:
+        """Plan the next round if no run is waiting, or `early`, if none that it needs is.
+
+        The plan is the same either way. Returns False once the study is over.
+        """
+        state = self.state
+        if not self._all_planned and (state.settled if early else not state.waiting):
             self._check_open()
             with one_thread():
-                plan = next_round(self.setup, self.state)
-            if plan is None:
-                self._over = True
-            else:
-                self.recorder.add_round(plan)
-                self.state.begin(plan)
-        return not self._over
+                plans = next_rounds(self.setup, state)
+            self._all_planned = not plans
+            if plans:
+                self.recorder.add_rounds(plans)
+            for plan in plans:
+                state.begin(plan)
+        return not self.over
+
+    @property
+    def over(self) -> bool:
+        return self._all_planned and not self.state.waiting
 
     def waiting(self, max_runs: int) -> Batch:
-        """The first runs of the present round that have no result."""
-        tally, parts, room = self.state.tallies[-1], [], max_runs
-        for start in range(tally.plan.start, tally.plan.stop, BLOCK):
-            parts.append(tally.waiting(start, min(start + BLOCK, tally.plan.stop))[:room])
+        """The first runs that have no result."""
+        parts, room = [np.empty(0, dtype=np.int64)], max_runs
+        for ids in self._waiting(self.state.tallies):
+            parts.append(ids[:room])
             if not (room := room - len(parts[-1])):
                 break
         return self.batch(np.concatenate(parts))
 
     def batch(self, ids: Ints) -> Batch:
-        """The runs `ids`, which are increasing and of one round."""
+        """The runs `ids`, which are increasing."""
         inputs = self.setup.inputs
         return Batch(
             ids=ids,
             points=self.state.points_of(ids),
             names=inputs.names,
             integer=tuple(marginal.integer for marginal in inputs.marginals),
+            labels=inputs.labels,
             key=self.setup.key,
         )
 
-    def record(self, ids: Ints, values: Floats, messages: Mapping[int, str]) -> None:
-        """Take `values`, (k,) or (k, outputs), with `messages` by row. A repeat is ignored."""
+    def record(self, results: Results) -> Results:
+        """Take results for increasing ids. Returns those that were new."""
         self._check_open()
-        if not len(ids):
-            return
-        reasons = {int(ids[row]): str(messages[row]) for row in sorted(messages, reverse=True)}
-        values = values.reshape(len(ids), -1)
-        if (ids[1:] <= ids[:-1]).any():
-            ids, first = np.unique(ids, return_index=True)
-            values = values[first]
-        new = self.state.record(ids, values, reasons)
-        if not new.all():
-            ids, values = ids[new], values[new]
-        try:
-            if len(ids):
-                self.recorder.add_results(ids, values, _of_failures(ids, values, reasons))
-        except BaseException:
-            self._closed = True  # the store now lacks these runs, and must get no later ones
-            raise
+        new = self.state.record(results)
+        results = results if new.all() else results[new]
+        self._keep(results)
+        return results
+
+    def record_program(self, results: Results) -> Results:
+        """Take the results of one call of a program. Returns them as they count.
+
+        A program that gives too few numbers has had a fault, where a function has a bug. The
+        count that most runs give is the right one. Runs with another fail, but their values are
+        kept, as they may yet become the most.
+        """
+        state, width = self.state, results.values.shape[1]
+        if width > MAX_OUTPUTS or (usual := state.of_usual_width(results)) is results:
+            return self.record(results)
+        state.record(usual)
+        if self.recorder.whole:
+            with self.recorder.store() as store:
+                store.set(n_outputs=state.n_outputs)
+        self._keep(results)
+        votes = (state.other_widths[width], width), (state.told - state.failed, state.n_outputs)
+        if not self.recorder.whole or votes[0] < votes[1]:
+            return usual
+        self.adopt_width(width)
+        return results
+
+    def adopt_width(self, width: int) -> None:
+        """Count the stored runs that have `width` outputs, and fail the others."""
+        with self.recorder.store() as store:
+            store.set(n_outputs=width)
+            self.state.become(store.replay())
+
+    def tell(self, told: Results, *, replace: bool) -> Retold:
+        """Take a user's results, in any order. Of a run's results the first counts.
+
+        With `replace`, these take the place of earlier ones. A run that was given up has had none.
+        """
+        self._check_open()
+        results, twice = without_repeats(told)
+        if len(new := self.record(results)) == len(results):
+            return twice
+        again = results[~np.isin(results.ids, new.ids)]
+        if not self.recorder.whole:
+            if replace:
+                raise InputError(
+                    "This study's results came too fast to be kept one by one, so none can be "
+                    "replaced. Give it a store."
+                )
+            return twice + Retold(known=len(again))
+        with self.recorder.store() as store:
+            plans = [tally.plan for tally, _ in self.state.by_round(again.ids)]
+            stored = chain.from_iterable(map(store.results, plans))
+            changes, retold = compared(again, stored, max(1, self.state.n_outputs), replace=replace)
+            if len(changes):
+                with store.transaction():
+                    for tally, rows in self.state.by_round(changes.ids):
+                        store.replace_results(tally.plan, changes[rows])
+                self.state.become(store.replay())
+        return twice + retold
+
+    def give_up(self) -> int:
+        """Fail the runs that wait, in each round of which some have come back. Returns how many."""
+        tallies, before = self.state.tallies, self.state.told
+        begun = [
+            tally
+            for place, tally in enumerate(tallies)
+            if any(later.told for later in tallies[place - tally.plan.trailing :])
+        ]
+        for ids in self._waiting(begun):
+            reasons = dict.fromkeys(ids.tolist(), GIVEN_UP)
+            self.record(Results(ids, np.full((len(ids), 1), np.nan), reasons))
+        return self.state.told - before
 
     def surrogate(self, *, warnings: Sequence[str] = (), seeded: bool = True) -> Surrogate:
         """The fit so far. `warnings` and `seeded`, as for `run_warnings`, are what a runner saw."""
@@ -98,6 +168,9 @@ class Loop:
         if not data.counts.any():
             cause = next(iter(state.messages.values()), "nothing, or only the pilot, was told")
             raise SimulatorError(f"There is no successful run to fit: {cause}.")
+        data = attrs.evolve(data, points=data.points.copy(), weights=data.weights.copy())
+        absurd = {run: f"the result {y:g} is absurdly large" for run, y in state.absurd().items()}
+        failures = sorted((state.messages | absurd).items())[:MAX_FAILURES_KEPT]
         spent = state.told >= self.setup.budget
         found = run_warnings(self.setup, state, seeded=seeded)
         with one_thread():
@@ -107,9 +180,9 @@ class Loop:
                 runs=state.told,
                 warnings=(*self.recorder.warnings, *warnings, *found),
                 output_names=output_names(self.recorder.output_names, state.n_outputs),
-                failed=state.failed,
-                failures=tuple(self._failure(*item) for item in sorted(state.messages.items())),
-                stop_reason="budget" if spent else "tolerance" if self._over else "incomplete",
+                failed=state.failed + len(absurd),
+                failures=tuple(self._failure(*item) for item in failures),
+                stop_reason="budget" if spent else "tolerance" if self.over else "incomplete",
                 history=tuple((t.plan.start, t.plan.rmse) for t in state.tallies if t.plan.rmse),
             )
         return Surrogate(model)
@@ -125,17 +198,26 @@ class Loop:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _waiting(self, tallies: list[Tally]) -> Iterator[Ints]:
+        for tally in (each for each in tallies if not each.complete):
+            for start in range(tally.plan.start, tally.plan.stop, BLOCK):
+                if len(ids := tally.waiting(start, min(start + BLOCK, tally.plan.stop))):
+                    yield ids
+
+    def _keep(self, results: Results) -> None:
+        rounds = [rows for _, rows in self.state.by_round(results.ids)]
+        try:
+            if rounds:
+                parts = [results] if len(rounds) == 1 else [results[rows] for rows in rounds]
+                self.recorder.add_results(parts)
+        except BaseException:
+            self._closed = True  # the store now lacks these runs, and must get no later ones
+            raise
+
     def _check_open(self) -> None:
-        if self._closed and not self._over:
+        if self._closed and not self.over:
             raise InputError("The study is closed. To go on, make a new Study with its store.")
 
     def _failure(self, run: int, message: str) -> Failure:
         batch = self.batch(np.array([run]))
         return Failure(run, batch.row(0), int(batch.seeds[0]), message)
-
-
-def _of_failures(ids: Ints, values: Floats, reasons: dict[int, str]) -> dict[int, str]:
-    if not reasons:
-        return {}
-    failed = ids[~np.isfinite(values).all(axis=1)].tolist()
-    return {run: reasons[run] for run in failed if run in reasons}

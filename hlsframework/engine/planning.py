@@ -10,20 +10,47 @@ from hlsframework.engine.setup import Setup
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
+_TRAILING_SHARE = 1 / 3  # of a round at most, so that the next is planned from most of it
 
-def next_round(setup: Setup, state: StudyState) -> Round | None:
-    """The round that follows the complete ones in `state`, or None if the study is over."""
+
+def next_rounds(setup: Setup, state: StudyState) -> list[Round]:
+    """What follows a `settled` state: a round and perhaps a trailing one, or none at the end."""
+    state = state.for_planning()
     remaining = setup.budget - state.planned
     if remaining <= 0:
-        return None
+        return []
     retries = getattr(setup.oracle, "retries", 0)
     if retry := _retry_round(state, retries, remaining):
-        return retry
+        return [retry]
     # Hold a twentieth back until last, or there would be nothing to pay for the final retries.
     reserve = setup.budget // 20 if retries and remaining > setup.budget // 20 else 0
     schedule = adaptive_round if setup.method.adaptive else published_round
-    plan = schedule(setup, state, remaining - reserve)
-    return _sparing_failures(plan, state) if plan and state.failed else plan
+    if (plan := schedule(setup, state, remaining - reserve)) is None:
+        return []
+    if state.failed or state.absurd():
+        plan = _sparing_failures(plan, state)
+    # Retries, a tolerance and a pilot each decide the next round from every run of this one.
+    needed_whole = retries or setup.tolerance is not None or not setup.method.adaptive
+    return [plan] if needed_whole or plan.stop == setup.budget else _with_trailing(plan, state)
+
+
+def _with_trailing(plan: Round, state: StudyState) -> list[Round]:
+    """The same runs, with up to half the replicates moved to a round that planning does not await.
+
+    A cluster works on those while the slowest of the others come in. Which runs they are follows
+    from the plan alone, so the model does not depend on the workers or on timing. A new point
+    keeps one run, and in the first round two, as nothing else shows the noise yet.
+    """
+    old = len(state.last.points) if state.last else 0
+    spare = plan.sizes.copy()
+    spare[old:, : 1 if old else 2] -= 1
+    spare = np.maximum(spare, 0)
+    moved = min(spare.sum() // 2, int(_TRAILING_SHARE * (plan.stop - plan.start)))
+    if not moved:
+        return [plan]
+    late = np.diff(np.cumsum(spare) * moved // spare.sum(), prepend=0).reshape(-1, 2)
+    first = attrs.evolve(plan, sizes=plan.sizes - late)
+    return [first, attrs.evolve(plan, start=first.stop, sizes=late, rmse=(), trailing=True)]
 
 
 def _sparing_failures(plan: Round, state: StudyState) -> Round:
@@ -35,7 +62,7 @@ def _sparing_failures(plan: Round, state: StudyState) -> Round:
     added = (0, len(counts) - len(state.tallies[-1].plan.points))
     made, succeeded = (np.pad(each, added) for each in state.attempts())
     rounds = np.zeros(len(counts), dtype=np.int64)
-    for earlier in (tally.plan for tally in state.tallies):
+    for earlier in (tally.plan for tally in state.tallies if not tally.plan.trailing):
         rounds[: len(earlier.points)] += earlier.sizes.any(axis=1)
     chances = np.where(rounds < 2, np.minimum(counts, made + 1), 0)
     capped = np.where((made > 0) & (succeeded == 0), chances, counts)
@@ -52,7 +79,7 @@ def _sparing_failures(plan: Round, state: StudyState) -> Round:
 def _retry_round(state: StudyState, retries: int, remaining: int) -> Round | None:
     """The last round's failed runs again, using at most half of what is left after a pilot."""
     last = state.last
-    if last is None or last.attempt >= retries or not state.failed:
+    if last is None or last.attempt >= retries or last.trailing or not state.failed:
         return None
     failed = last.sizes - state.moments(state.tallies[-1:]).count
     allowed = max(0, (remaining - len(last.points)) // 2) if last.pilot else remaining

@@ -5,6 +5,7 @@ import numpy as np
 from hlsframework.engine.setup import Setup
 from hlsframework.runs.failure_region import failure_region
 from hlsframework.runs.moments import Moments
+from hlsframework.runs.rounds import ABSURD
 from hlsframework.runs.state import StudyState, commonest_causes
 
 COPIED_GENERATOR = (
@@ -22,11 +23,23 @@ _NOTABLE_FAILURES = 0.01
 
 def run_warnings(setup: Setup, state: StudyState, *, seeded: bool) -> list[str]:
     """`seeded` is False if the simulator was seen to use none of the randomness it was given."""
-    found = [_about_failures(setup, state)]
+    found = [about_absurd_results(state), _about_failures(setup, state)]
     if setup.recipe.noise_std != 0 and getattr(setup.oracle, "noisy", True):
         moments = state.moments(state.tallies).pooled()
         found += [_about_replicates(setup, moments, seeded), _about_constants(moments)]
     return [warning for warning in found if warning]
+
+
+def about_absurd_results(state: StudyState) -> str | None:
+    if not (absurd := sorted(state.absurd().items())):
+        return None
+    named = ", ".join(f"run {run} gave {value:g}" for run, value in absurd[:5])
+    more = f", and {len(absurd) - 5:,} more" if len(absurd) > 5 else ""
+    return (
+        f"Results over {ABSURD:g} times the size of the others were left out of the fit: {named}"
+        f"{more}. If the simulator overflows there, the fit is of the runs in which it does not. "
+        "To correct one, tell it again with replace=True, or `hls tell --replace`."
+    )
 
 
 def _about_failures(setup: Setup, state: StudyState) -> str | None:

@@ -1,6 +1,7 @@
 """The loop as ask and tell."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -8,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlsframework._arrays import Floats, Ints, whole_number
-from hlsframework._errors import InputError
+from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Batch
 from hlsframework.engine.loop import Loop
-from hlsframework.engine.recorder import Recorder, StoreRecorder
+from hlsframework.engine.recorder import Recorder
 from hlsframework.models.report import warn_caller
+from hlsframework.runs.rounds import Results
 from hlsframework.surrogate.model import Surrogate
 from hlsframework.tables.frames import as_numbers
 
@@ -55,7 +57,7 @@ class Study:
         oracle: Any = None,
     ) -> None:
         self._loop = Loop(
-            Recorder() if store is None else StoreRecorder.at(store),
+            Recorder.at(store),
             inputs,
             budget=budget,
             method=method,
@@ -101,8 +103,11 @@ class Study:
         values: ArrayLike,
         *,
         messages: Mapping[int, str] | None = None,
+        replace: bool = False,
     ) -> None:
-        """Record results, in any order and in parts. Of a run told twice, the first counts.
+        """Record results, in any order and in parts.
+
+        Of a run told twice, the first result counts, and another that differs draws a warning.
 
         Parameters
         ----------
@@ -111,12 +116,29 @@ class Study:
             NaN marks a failed run.
         messages : mapping, optional
             Why runs failed, by row of `values`.
+        replace : bool
+            Whether these results take the place of earlier ones. NaN then withdraws a result,
+            and its run counts as failed. Rounds that were planned already stay as they are.
         """
         ids = _checked_ids(runs.ids if isinstance(runs, Batch) else runs)
         table, messages = _checked_values(values, len(ids)), messages or {}
         if not isinstance(messages, Mapping) or not all(row in range(len(ids)) for row in messages):
             raise InputError(f"messages must map rows of values, 0 to {len(ids) - 1}, to text.")
-        self._loop.record(ids, table, messages)
+        if not len(ids):
+            return
+        if isinstance(runs, Batch):
+            self._check_is_ours(runs)
+        retold = self._loop.tell(Results.by_row(ids, table, messages), replace=replace)
+        if retold.conflicting:
+            warnings.warn(retold.warning("replace=True"), HLSWarning, stacklevel=2)
+
+    def give_up(self) -> int:
+        """Stop waiting for the runs that have not come back, and return how many they are.
+
+        They count as failed, so the next `ask` goes on. A result that comes after all can still
+        be told. A round of which no run at all has come back is left waiting.
+        """
+        return self._loop.give_up()
 
     def surrogate(self) -> Surrogate:
         """The fit of the results so far. Its report's warnings are also issued as `HLSWarning`."""
@@ -134,6 +156,15 @@ class Study:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _check_is_ours(self, batch: Batch) -> None:
+        """Its points may have been overwritten, so its names and its key stand for them."""
+        setup = self._loop.setup
+        if tuple(batch.names) != setup.inputs.names or batch._key not in (0, setup.key):
+            raise InputError(
+                "That batch was asked of another study, so its runs had other inputs or seeds. "
+                "Tell it to that study, or to one that resumes from its store."
+            )
+
     def _advance(self) -> bool:
         if not (going := self._loop.advance()):
             self.close()
@@ -145,7 +176,7 @@ def _checked_ids(runs: ArrayLike) -> Ints:
     whole = ids.dtype.kind in "iu" or (ids.dtype.kind == "f" and (ids % 1 == 0).all())
     if ids.ndim != 1 or not whole:
         raise InputError("Name the runs by the batch from ask(), or by entries of its ids.")
-    return ids.astype(np.int64, copy=False)
+    return ids.astype(np.int64)
 
 
 def _checked_values(values: ArrayLike, count: int) -> Floats:

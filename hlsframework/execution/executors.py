@@ -1,148 +1,129 @@
-"""Runs batches on a dask client, or on any `concurrent.futures.Executor`."""
+"""Runs batches on any `concurrent.futures.Executor`."""
 
 import itertools
 import queue
-import sys
 import uuid
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
+from hlsframework._errors import HLSError, SimulatorError
 from hlsframework.contracts import Batch, Oracle
 from hlsframework.execution import remote
-from hlsframework.execution.results import Result, lost, time_limit
+from hlsframework.execution.results import Result
 from hlsframework.execution.runner import ProcessRunner
-from hlsframework.execution.shipping import pack
+from hlsframework.execution.shipping import for_workers
 
 _USUAL_WORKERS = 32
-_PATIENCE = 30  # seconds without a result, after which a cluster with no workers is pointed out
-_NO_WORKERS = (
-    "The dask cluster has no workers, and the study is waiting for one. Start some, or interrupt "
-    "the study: its finished runs are kept."
-)
+
+
+class Calls:
+    """Futures that are out, each with its batch, to be taken in the order in which they end."""
+
+    def __init__(self) -> None:
+        self.pending: dict[int, tuple[Any, Batch]] = {}
+        self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self._tickets = itertools.count()
+
+    def add(self, future: Any, batch: Batch) -> None:
+        ticket = next(self._tickets)
+        self.pending[ticket] = future, batch
+        future.add_done_callback(lambda _: self._done.put(ticket))
+
+    def take(self, seconds: float) -> tuple[Any, Batch] | None:
+        """The next to end, if one does in time."""
+        try:
+            return self.pending.pop(self._done.get(timeout=seconds))
+        except queue.Empty:
+            return None
+
+    def cancel(self) -> None:
+        while self.pending:
+            with suppress(Exception):  # the executor may be gone
+                self.pending.popitem()[1][0].cancel()
 
 
 class ExecutorRunner:
-    """Keeps two batches submitted for each worker, or at most `limit` if that is given.
+    """Keeps `window` batches submitted.
 
-    An executor cannot say which of a dead worker's tasks killed it. With dask, each suspect is
-    run again alone. A process pool is of no more use, and local workers take over from it.
+    A process pool cannot say which call killed its worker, and is then of no more use. Local
+    workers take over from it.
     """
 
-    def __init__(self, oracle: Oracle, executor: Any, limit: int | None) -> None:
-        if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
-            raise InputError(
-                f"executor must be a dask Client or a concurrent.futures.Executor, not "
-                f"{executor!r}. For a scheduler's address, give dask.distributed.Client(address)."
-            )
-        in_process = isinstance(executor, ThreadPoolExecutor) and time_limit(oracle) is None
-        parcel = None if in_process else pack(oracle)
-        self.copies_generator = parcel is not None and parcel.has_generator
-        self._oracle = oracle
-        self._shipped = oracle if parcel is None else parcel.content
-        self._executor = executor
-        self._is_dask = isinstance(executor, _dask_class("Client"))
-        self._limit = limit
+    def __init__(self, oracle: Oracle, executor: Any, n_jobs: int) -> None:
+        shared = isinstance(executor, ThreadPoolExecutor)
+        self._shipped, self.copies_generator = for_workers(oracle, shared_memory=shared)
+        self._oracle, self._executor = oracle, executor
+        self._workers = getattr(executor, "_max_workers", _USUAL_WORKERS)
+        self._window = window(n_jobs, self._workers)
         self._name = uuid.uuid4().hex
-        self._pending: dict[int, tuple[Any, Batch]] = {}
-        self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._tickets = itertools.count()
+        self._calls = Calls()
         self._stand_in: ProcessRunner | None = None
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
-        remaining = iter(batches)
-        suspects: list[Batch] = []
-        if self._stand_in is None:
-            yield from self._stream(remaining, suspects.append)
+    def has_room(self) -> bool:
         if self._stand_in is not None:
-            yield from self._stand_in.run(itertools.chain(suspects, remaining))
+            return self._stand_in.has_room()
+        return len(self._calls.pending) < self._window
+
+    def busy(self) -> bool:
+        return bool(self._calls.pending) or (self._stand_in is not None and self._stand_in.busy())
+
+    def submit(self, batch: Batch) -> None:
+        if self._stand_in is not None:
+            self._stand_in.submit(batch)
             return
-        for suspect in suspects:
-            guilty: list[Batch] = []
-            yield from self._stream(iter([suspect]), guilty.append)
-            yield from (lost(batch, "its worker died each time it was run") for batch in guilty)
+        with self._surviving_a_broken_pool(batch):
+            future = self._executor.submit(remote.run_batch, self._shipped, batch, self._name)
+            self._calls.add(future, batch)
+
+    def collect(self) -> Iterator[Result]:
+        if self._stand_in is not None and not self._calls.pending:
+            yield from self._stand_in.collect()
+        elif ended := self._calls.take(1):
+            future, batch = ended
+            results = []
+            with self._surviving_a_broken_pool(batch):
+                results.append(future.result())
+            yield from results
 
     def close(self) -> None:
-        for future, _ in self._pending.values():
-            with suppress(Exception):  # the cluster may be gone
-                future.cancel()
-        if self._is_dask and self._pending:
-            with suppress(Exception):
-                self._executor.run(remote.stop, self._name, on_error="ignore")
-        self._pending.clear()
+        self._calls.cancel()
         remote.stop(self._name)
         if self._stand_in is not None:
             self._stand_in.close()
 
-    def _stream(self, batches: Iterator[Batch], died: Callable[[Batch], None]) -> Iterator[Result]:
-        window, quiet = self._window(), 0
-        for step in itertools.count(1):
-            if self._stand_in is None:
-                for batch in itertools.islice(batches, max(0, window - len(self._pending))):
-                    self._submit(batch, died)
-            if not self._pending:
-                return
+    @contextmanager
+    def _surviving_a_broken_pool(self, batch: Batch) -> Iterator[None]:
+        with blamed_on("The executor"):
             try:
-                ticket = self._done.get(timeout=1)
-            except queue.Empty:
-                ticket = None
-            quiet = quiet + 1 if ticket is None else 0
-            if quiet and quiet % _PATIENCE == 0 and self._is_dask and not self._dask_threads():
-                warnings.warn(_NO_WORKERS, HLSWarning, stacklevel=2)
-            if ticket is None or step % 100 == 0:
-                window = self._window()  # a cluster grows as its jobs leave the queue
-            if ticket is not None:
-                future, batch = self._pending.pop(ticket)
-                if result := self._attempt(future.result, batch, died):
-                    yield result
-
-    def _submit(self, batch: Batch, died: Callable[[Batch], None]) -> None:
-        ticket = next(self._tickets)
-        options = {"key": f"hls-{self._name}-{ticket}"} if self._is_dask else {}
-
-        def submit() -> None:
-            arguments = (self._shipped, batch, self._name)
-            future = self._executor.submit(remote.run_batch, *arguments, **options)
-            self._pending[ticket] = future, batch
-            future.add_done_callback(lambda _: self._done.put(ticket))
-
-        self._attempt(submit, batch, died)
-
-    def _attempt(self, step: Callable[[], Any], batch: Batch, died: Callable[[Batch], None]) -> Any:
-        try:
-            return step()
-        except HLSError:
-            raise
-        except BrokenProcessPool:
-            self._stand_in = self._stand_in or ProcessRunner(self._oracle, self._workers())
-        except Exception as error:
-            if not isinstance(error, _dask_class("KilledWorker")):
-                raise SimulatorError(
-                    f"The executor failed: {type(error).__name__}: {str(error).rstrip('.')}. Check "
-                    "that it is running, and that its workers can import hlsframework."
-                ) from error
-        died(batch)
-        return None
-
-    def _window(self) -> int:
-        return self._limit or 2 * self._workers()
-
-    def _workers(self) -> int:
-        if self._limit or not self._is_dask:
-            return self._limit or getattr(self._executor, "_max_workers", _USUAL_WORKERS)
-        return max(2, self._dask_threads())
-
-    def _dask_threads(self) -> int:
-        try:
-            return sum(self._executor.nthreads().values())
-        except Exception as error:
-            raise SimulatorError(f"The dask scheduler cannot be reached: {error}") from error
+                yield
+            except BrokenProcessPool:
+                size = min(self._workers, self._window)
+                self._stand_in = self._stand_in or ProcessRunner(self._oracle, size)
+                self._stand_in.submit(batch)
 
 
-def _dask_class(name: str) -> Any:
-    """For `isinstance`, without importing dask: if it is not loaded, nothing is one of its own."""
-    return getattr(sys.modules.get("distributed"), name, ())
+def window(n_jobs: int, workers: int) -> int:
+    """How many calls to keep submitted. As in joblib, -1 is all `workers`, and -2 all but one.
+
+    To use them all there are two calls for each, so that none waits for the driver.
+    """
+    if n_jobs == -1:
+        return 2 * workers
+    return n_jobs if n_jobs > 0 else max(1, workers + 1 + n_jobs)
+
+
+@contextmanager
+def blamed_on(what: str) -> Iterator[None]:
+    """A run's own faults come back as data, so any other is of `what` was to make the run."""
+    try:
+        yield
+    except HLSError:
+        raise
+    except Exception as error:
+        raise SimulatorError(
+            f"{what} failed: {type(error).__name__}: {str(error).rstrip('.')}. Check that it is "
+            "running, and that its workers can import hlsframework."
+        ) from error

@@ -1,4 +1,4 @@
-"""Ending the processes that runs start."""
+"""Limiting and ending the processes that runs start."""
 
 import os
 import signal
@@ -11,8 +11,17 @@ from contextvars import ContextVar
 owner: ContextVar[str] = ContextVar("owner", default="")
 """Names the runner that this thread works for, as an executor's threads may serve several."""
 
+_THREAD_VARIABLES = (
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+)
 _running: dict[int, str] = {}
 _stopped: deque[str] = deque(maxlen=100)
+
+
+def thread_limits(share: int, *, forced: int | None = None) -> dict[str, str]:
+    """The variables that hold a worker to its `share` of threads, unless the user has set them."""
+    return {name: str(forced or os.environ.get(name, share)) for name in _THREAD_VARIABLES}
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """What runs on an executor's workers."""
 
-import multiprocessing
 import threading
 
 from hlsframework.contracts import Batch, Oracle
@@ -14,16 +13,18 @@ _lock = threading.Lock()
 _idle: dict[Worker, tuple[str, threading.Timer]] = {}
 
 
-def run_batch(shipped: Oracle | bytes, batch: Batch, owner: str) -> Result:
-    """Run `batch` for the runner named `owner`. An oracle with a time limit comes as bytes."""
+def run_batch(shipped: Oracle | bytes, batch: Batch, owner: str, isolated: bool = False) -> Result:
+    """Run `batch` for the runner named `owner`, in a child process if it is to be `isolated`.
+
+    So is a function with a time limit, as a thread cannot be stopped. Both come as bytes.
+    """
     processes.owner.set(owner)
     if not isinstance(shipped, bytes):
         return call(shipped, batch)
     oracle = unpack(shipped)
-    if (timeout := time_limit(oracle)) is None:
+    if (timeout := time_limit(oracle)) is None and not isolated:
         return call(oracle, batch)
-    # A thread cannot be stopped, so a function with a time limit needs a process of its own.
-    worker = _take(owner) or _start(shipped, timeout)
+    worker = _take(owner) or Worker(shipped, timeout, processes.thread_limits(1))
     try:
         with processes.tracked(worker.pid):
             worker.send(batch)
@@ -42,20 +43,6 @@ def stop(owner: str) -> None:
     processes.kill_owned(owner)
     while worker := _take(owner):
         worker.kill()
-
-
-def _start(content: bytes, timeout: float) -> Worker:
-    """Dask's workers are daemons, which may have no children lest those be left behind.
-
-    Ours end with their parent, so the rule is lifted for a moment.
-    """
-    this = multiprocessing.current_process()
-    with _lock:
-        daemon, this.daemon = this.daemon, False
-        try:
-            return Worker(content, timeout, threads=1)
-        finally:
-            this.daemon = daemon
 
 
 def _park(worker: Worker, owner: str) -> None:

@@ -1,6 +1,7 @@
 """One call of an oracle, with its faults turned into data."""
 
 import os
+import time
 import traceback
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from hlsframework._arrays import Ints
 from hlsframework._errors import HLSError, InputError
 from hlsframework.contracts import Batch, Oracle, Outcome
 from hlsframework.contracts.batch import drew_randomness, failure
+from hlsframework.execution.shortages import check_for_shortage, check_room_for_runs
 from hlsframework.execution.signals import Terminated
 
 _PACKAGE = Path(__file__).parents[1]
@@ -20,30 +22,40 @@ _LIBRARIES = ("site-packages", "dist-packages", "<frozen", os.path.dirname(os.__
 
 @attrs.frozen(eq=False)
 class Result:
-    """The `outcome` of the runs `ids`. `seeded` is whether the oracle used their seeds or rng."""
+    """The `outcome` of the runs `ids`. `seeded` is whether the oracle used their seeds or rng.
+
+    It shares no memory with the user's code, which may fill the same array in every call.
+    """
 
     ids: Ints
     outcome: Outcome
     seeded: bool = True
+    seconds: float = 0.0
 
 
 def call(oracle: Oracle, batch: Batch) -> Result:
-    """Run `batch`. An exception fails its runs, unless it is an `HLSError` or a stop signal."""
-    ids = batch.ids
-    ids.flags.writeable = False
+    """Run `batch`. An exception fails its runs, unless the study has to stop for it.
+
+    That is so for an `HLSError`, a stop signal and a fault of the machine. The runs then wait.
+    """
+    ids, began = batch.ids.copy(), time.perf_counter()
     try:
         returned = oracle.run(batch)
     except (HLSError, Terminated):
         raise
     except (Exception, SystemExit) as error:
-        return Result(ids, failure(len(ids), _described(error)))
+        check_for_shortage(error)
+        returned = failure(len(ids), _described(error))
     outcome = _as_outcome(returned)
     if outcome.values.ndim not in (1, 2) or len(outcome.values) != len(ids):
         raise InputError(
             f"The simulator returned shape {outcome.values.shape} for {len(ids)} runs. It must "
             f"return shape ({len(ids)},), or ({len(ids)}, outputs). {advice(oracle)}".strip()
         )
-    return Result(ids, outcome, drew_randomness(batch))
+    if is_external(oracle) and not np.isfinite(outcome.values).all():
+        check_room_for_runs(oracle)
+    own = attrs.evolve(outcome, values=outcome.values.copy(), messages=dict(outcome.messages))
+    return Result(ids, own, drew_randomness(batch), time.perf_counter() - began)
 
 
 def lost(batch: Batch, message: str) -> Result:
@@ -88,4 +100,8 @@ def _described(error: BaseException) -> str:
     own = [each for each in theirs if not any(part in each.filename for part in _LIBRARIES)]
     own = own or theirs
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {str(error)[:1000]}{place}"
+    try:
+        text = str(error)[:1000]
+    except Exception:
+        text = "(its message cannot be shown)"
+    return f"{type(error).__name__}: {text}{place}"

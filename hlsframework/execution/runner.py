@@ -1,11 +1,14 @@
 """Runs batches on this machine: in the calling process, or in joblib's worker processes."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from itertools import compress
 from typing import Any, Protocol
 
+from hlsframework._callables import dumps
 from hlsframework.contracts import Batch, Oracle
+from hlsframework.execution.processes import thread_limits
 from hlsframework.execution.results import Result, call, is_external, time_limit
 from hlsframework.execution.shipping import pack
 
@@ -17,8 +20,17 @@ class Runner(Protocol):
 
     copies_generator: bool
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
-        """One result for each batch, as they finish. A fault in a run is a result too."""
+    def has_room(self) -> bool:
+        """Whether another batch would help to keep the workers busy."""
+
+    def busy(self) -> bool:
+        """Whether a batch that was submitted still owes its result."""
+
+    def submit(self, batch: Batch) -> None:
+        """Take a batch, which will give one result. A fault in a run is a result too."""
+
+    def collect(self) -> Iterator[Result]:
+        """Wait a while, and give the results that have come, in any order. There may be none."""
 
     def close(self) -> None:
         """End every run that is still going, and every process that the runner started."""
@@ -31,9 +43,19 @@ class SerialRunner:
 
     def __init__(self, oracle: Oracle) -> None:
         self._oracle = oracle
+        self._batches: list[Batch] = []
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
-        return (call(self._oracle, batch) for batch in batches)
+    def has_room(self) -> bool:
+        return not self._batches
+
+    def busy(self) -> bool:
+        return bool(self._batches)
+
+    def submit(self, batch: Batch) -> None:
+        self._batches.append(batch)
+
+    def collect(self) -> Iterator[Result]:
+        yield call(self._oracle, self._batches.pop())
 
     def close(self) -> None:
         pass
@@ -42,25 +64,52 @@ class SerialRunner:
 class ProcessRunner:
     """In up to `size` workers. One that dies or is timed out is replaced, and no other notices.
 
-    A worker gets its next batch only when its last result has been taken, so a driver that is
-    killed loses at most one batch per worker.
+    Each worker may use `threads` BLAS threads, and calls `prepare` before it loads the oracle.
     """
 
-    def __init__(self, oracle: Oracle, size: int) -> None:
+    def __init__(
+        self,
+        oracle: Oracle,
+        size: int,
+        *,
+        threads: int | None = None,
+        prepare: Callable[[], object] | None = None,
+    ) -> None:
         self._parcel = pack(oracle)
         self._timeout = time_limit(oracle)
         self._external = is_external(oracle)
         self._size = size
+        self._environment = thread_limits(max(1, cores() // size), forced=threads)
+        self._prepare = dumps(prepare) if prepare else None
         self._workers: list[Any] = []
+        self._queue: deque[Batch] = deque()
         self.copies_generator = self._parcel.has_generator and size > 1
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
-        for batch in batches:
-            self._idle_worker().send(batch)
-            while len(self._busy()) == self._size:
-                yield from self._finished()
-        while self._busy():
-            yield from self._finished()
+    def has_room(self) -> bool:
+        return not self._queue
+
+    def busy(self) -> bool:
+        return bool(self._queue) or any(worker.batches for worker in self._workers)
+
+    def submit(self, batch: Batch) -> None:
+        self._queue.append(batch)
+        self._hand_out()
+
+    def collect(self) -> Iterator[Result]:
+        from multiprocessing.connection import wait
+
+        busy = [worker for worker in self._workers if worker.batches]
+        soonest = min(worker.deadline for worker in busy) - time.monotonic()
+        ready = wait([worker.connection for worker in busy], min(max(soonest, 0), 1))
+        for worker in busy:
+            readable = worker.connection in ready
+            due = readable or not ready or worker.deadline < time.monotonic()
+            if due and (result := worker.collect(readable=readable)):
+                yield result
+            if not worker.alive:
+                self._workers.remove(worker)
+                self._queue.extendleft(worker.batches)  # these it never began
+        self._hand_out()
 
     def close(self) -> None:
         # An external oracle answers an interruption by ending its program and removing its folder.
@@ -73,30 +122,22 @@ class ProcessRunner:
             while self._workers:
                 self._workers.pop().kill()
 
-    def _busy(self) -> list[Any]:
-        return [worker for worker in self._workers if worker.alive and worker.batch is not None]
+    def _hand_out(self) -> None:
+        while self._queue and (worker := self._taker(self._queue[0])):
+            worker.send(self._queue.popleft())
 
-    def _idle_worker(self) -> Any:
-        from hlsframework.execution.worker import Worker
-
-        self._workers = [worker for worker in self._workers if worker.alive]
+    def _taker(self, batch: Batch) -> Any:
+        """An idle worker, or else a new one, or else one that can hold `batch` for next."""
         for worker in self._workers:
-            if worker.batch is None:
+            if not worker.batches:
                 return worker
-        threads = max(1, cores() // self._size)
-        self._workers.append(Worker(self._parcel.content, self._timeout, threads))
-        return self._workers[-1]
+        if len(self._workers) < self._size:
+            from hlsframework.execution.worker import Worker
 
-    def _finished(self) -> Iterator[Result]:
-        from multiprocessing.connection import wait
-
-        busy = self._busy()
-        soonest = min(worker.deadline for worker in busy) - time.monotonic()
-        ready = wait([worker.connection for worker in busy], min(max(soonest, 0), 1))
-        for worker in busy:
-            due = not ready or worker.connection in ready or worker.deadline < time.monotonic()
-            if due and (result := worker.collect()):
-                yield result
+            worker = Worker(self._parcel.content, self._timeout, self._environment, self._prepare)
+            self._workers.append(worker)
+            return worker
+        return next((worker for worker in self._workers if worker.can_queue(batch)), None)
 
 
 def cores() -> int:

@@ -13,6 +13,7 @@ import numpy as np
 from hlsframework._callables import loads, protect_scipy_laws
 from hlsframework._errors import SimulatorError
 from hlsframework.contracts import Oracle
+from hlsframework.execution.results import time_limit
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _REMEDY = (
@@ -50,6 +51,14 @@ def pack(oracle: Oracle) -> Parcel:
     # Every frozen scipy distribution refers to numpy's global generator, used or not.
     shared = getattr(np.random.random, "__self__", None)
     return Parcel(buffer.getvalue(), any(each is not shared for each in held))
+
+
+def for_workers(oracle: Oracle, *, shared_memory: bool) -> tuple[Oracle | bytes, bool]:
+    """The oracle as `remote.run_batch` takes it, and whether that copies a random generator."""
+    if shared_memory and time_limit(oracle) is None:
+        return oracle, False
+    parcel = pack(oracle)
+    return parcel.content, parcel.has_generator
 
 
 @lru_cache(maxsize=4)

@@ -5,13 +5,16 @@ one dead worker or one timeout ends every task, and drops results that had alrea
 """
 
 import math
+import multiprocessing
 import os
 import sys
 import threading
 import time
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
+from hlsframework._callables import loads
 from hlsframework._errors import HLSError, SimulatorError
 from hlsframework.contracts import Batch
 from hlsframework.execution.processes import await_shared_stop, exit_described, kill_tree
@@ -19,72 +22,91 @@ from hlsframework.execution.results import Result, call, lost
 from hlsframework.execution.shipping import unpack
 from hlsframework.execution.signals import orderly_termination
 
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+_QUICK_SECONDS = 0.05  # above this, waiting for the driver costs a worker under 1% of its time
+_QUEUED_BYTES = 2048  # so little fits in any pipe, and the driver never blocks on a busy worker
+_starting = threading.Lock()
 
 
 class Worker:
     """The driver's end. `send` a batch, wait for `connection` or `deadline`, then `collect`.
 
-    Start-up does not count towards the `timeout`.
+    Start-up does not count towards the `timeout`. Of its `batches`, the first is being run.
+    `content` and `prepare` are pickles of the oracle, and of a function to call first.
     """
 
-    def __init__(self, content: bytes, timeout: float | None, threads: int) -> None:
+    def __init__(
+        self,
+        content: bytes,
+        timeout: float | None,
+        environment: dict[str, str],
+        prepare: bytes | None = None,
+    ) -> None:
         from joblib.externals.loky.backend import get_context
 
         context = get_context("loky")
-        limits = {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_LIMITS}
         self.connection, theirs = context.Pipe()
         self._process = context.Process(
-            target=_serve, args=(theirs, content, os.getpid()), env=limits | dict(os.environ)
+            target=_serve,
+            args=(theirs, content, prepare, os.getpid()),
+            env=dict(os.environ) | environment,
+            daemon=False,
         )
-        self._process.start()
+        _start(self._process)
         theirs.close()
         self.pid: int = self._process.pid
-        self.batch: Batch | None = None
+        self.batches: deque[Batch] = deque()
         self.deadline = math.inf
         self.alive = True
         self._timeout = timeout
-        self._ready = False
+        self._ready = self._quick = False
+
+    def can_queue(self, batch: Batch) -> bool:
+        """Whether to send `batch` while another is running, so that quick calls leave no gap."""
+        small = batch.points.nbytes + batch.ids.nbytes <= _QUEUED_BYTES
+        return self._quick and small and self._timeout is None and len(self.batches) < 2
 
     def send(self, batch: Batch) -> None:
-        self.batch = batch
+        self.batches.append(batch)
         if self._ready:
             with suppress(OSError):  # `collect` reports the death
                 self.connection.send(batch)
             self.deadline = time.monotonic() + (self._timeout or math.inf)
 
-    def collect(self) -> Result | None:
-        """The batch's result if it has finished, crashed or run out of time."""
-        assert self.batch is not None
+    def collect(self, *, readable: bool = False) -> Result | None:
+        """The first batch's result if it has finished, crashed or run out of time.
+
+        `readable` says that `connection` is known to have a message.
+        """
         # A dead worker's pipe stays open if a process that it forked lives on.
-        running = self._process.is_alive()
-        if not self.connection.poll():
+        running = readable or self._process.is_alive()
+        if not (readable or self.connection.poll()):
             if not running:
-                return self._died(self.batch)
+                return self._died(self.batches.popleft())
             if time.monotonic() < self.deadline:
                 return None
             self.kill()
-            return lost(self.batch, f"timed out after {self._timeout:g} s")
+            return lost(self.batches.popleft(), f"timed out after {self._timeout:g} s")
+        batch = self.batches.popleft()
         try:
             message = self.connection.recv()
         except (EOFError, OSError):
-            return self._died(self.batch)
+            return self._died(batch)
         if isinstance(message, HLSError):
             raise message
         if not self._ready:
             self._ready = True
-            self.send(self.batch)
+            self.send(batch)
             return None
-        self.batch, self.deadline = None, math.inf
+        self.deadline, self._quick = math.inf, message.seconds < _QUICK_SECONDS
         return message
 
     def dismiss(self, *, interrupt: bool) -> bool:
         """Ask the worker to tidy up and leave, if it is idle or may be interrupted."""
-        if self.alive and self.batch is None:
+        if self.alive and not self.batches:
             self.connection.close()
         elif self.alive and interrupt:
             self._process.terminate()
-        return self.alive and (self.batch is None or interrupt)
+        return self.alive and (not self.batches or interrupt)
 
     def kill(self, *, grace: float = 0) -> None:
         """End the worker and everything that it started, after at most `grace` seconds."""
@@ -107,12 +129,32 @@ class Worker:
         return lost(batch, f"the worker process {how}")
 
 
-def _serve(connection: Any, content: bytes, driver: int) -> None:
+def _start(process: Any) -> None:
+    """A daemon, such as dask's worker, may have no children lest they be left behind.
+
+    Ours end with their parent, so the rule is lifted for a moment.
+    """
+    this = multiprocessing.current_process()
+    with _starting:
+        daemon, this.daemon = this.daemon, False
+        try:
+            process.start()
+        except OSError as error:
+            raise SimulatorError(
+                f"A worker process cannot be started: {error}. Use a smaller n_jobs."
+            ) from error
+        finally:
+            this.daemon = daemon
+
+
+def _serve(connection: Any, content: bytes, prepare: bytes | None, driver: int) -> None:
     if hasattr(os, "setsid"):
         os.setsid()  # so that the driver can find our descendants even after we have died
         threading.Thread(target=_follow, args=(driver,), daemon=True).start()
     with suppress(EOFError, OSError), orderly_termination():
         try:
+            if prepare is not None:
+                loads(prepare)()
             oracle = unpack(content)
             connection.send("ready")
             while True:

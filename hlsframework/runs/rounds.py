@@ -1,15 +1,53 @@
 """One round of runs: its plan, and its results as they arrive."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework._text import encodable
 from hlsframework.runs.moments import Moments
 
 BLOCK = 2**16
+ABSURD = 1e100
+"""A result that is this many times both 1 and the median of its block is left out of the fit.
+
+It is an overflow or a code for failure. Beside its square, the others' would round to nothing.
+"""
+
+
+@attrs.frozen(eq=False)
+class Results:
+    """The `values`, (k, outputs), of the runs `ids`, and by run the `messages` of failures."""
+
+    ids: Ints
+    values: Floats
+    messages: Mapping[int, str] = attrs.Factory(dict)
+
+    @classmethod
+    def by_row(cls, ids: Ints, values: Floats, messages: Mapping[int, str]) -> "Results":
+        """From `values` of shape (k,) or (k, outputs), and `messages` by row."""
+        table = values if values.ndim == 2 else values[:, None]
+        failed = [
+            row for row in sorted(messages)[::-1] if not np.isfinite(table[row : row + 1]).all()
+        ]
+        return cls(ids, table, {int(ids[row]): encodable(str(messages[row])) for row in failed})
+
+    @cached_property
+    def good(self) -> Bools:
+        """Which runs succeeded."""
+        finite = np.isfinite(self.values)
+        return np.ones(len(self), dtype=bool) if finite.all() else np.asarray(finite.all(axis=1))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> "Results":
+        ids = self.ids[rows]
+        runs = filter(self.messages.__contains__, ids.tolist()) if self.messages else ()
+        return Results(ids, self.values[rows], {run: self.messages[run] for run in runs})
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -32,6 +70,9 @@ class Round:
         0, or how many rounds of retries lead to this one.
     rmse : tuple of float
         The estimated error of each output before it, if there was a fit.
+    trailing : bool
+        Whether the next round is planned without its results. It then keeps the workers busy
+        while the last runs of the round before it come in.
     """
 
     start: int
@@ -42,6 +83,7 @@ class Round:
     pilot: bool = False
     attempt: int = 0
     rmse: tuple[float, ...] = ()
+    trailing: bool = False
 
     @cached_property
     def edges(self) -> Ints:
@@ -79,10 +121,11 @@ class Tally:
 
     def __init__(self, plan: Round) -> None:
         self.plan = plan
-        self.told = 0
+        self.told = self.failed = 0
         self._open: dict[int, tuple[Bools, Floats]] = {}
         self._missing: dict[int, int] = {}
         self._closed: dict[int, tuple[slice, Moments]] = {}
+        self._absurd: dict[int, dict[int, float]] = {}
 
     @property
     def complete(self) -> bool:
@@ -115,6 +158,12 @@ class Tally:
             if moments.count.any():
                 total[points] = total[points] + moments
 
+    def absurd(self) -> dict[int, float]:
+        """By run, the results that are left out for their size. See `ABSURD`."""
+        for block, (_, held) in self._open.items():
+            self._usable(block, held)
+        return {run: value for found in self._absurd.values() for run, value in found.items()}
+
     def _fill(self, block: int, low: int, high: int, ids: Ints, values: Floats) -> Bools | bool:
         if block not in self._open and len(ids) == high - low:
             self._closed[block] = self._reduce(block, values)
@@ -133,11 +182,23 @@ class Tally:
     def _reduce(self, block: int, values: Floats) -> tuple[slice, Moments]:
         low = self.plan.start + block * BLOCK
         points, sizes = self.plan.groups(low, low + len(values))
-        if not np.isfinite(values).all():
-            good = np.isfinite(values).all(axis=1)
+        if not -ABSURD < values.min() <= values.max() < ABSURD:  # also if there is a NaN
+            good = self._usable(block, values)
             groups = np.repeat(np.arange(sizes.size), sizes.ravel())[good]
             values, sizes = values[good], np.bincount(groups, minlength=sizes.size).reshape(-1, 2)
         return points, Moments.of_groups(values, sizes)
+
+    def _usable(self, block: int, values: Floats) -> Bools:
+        good = np.asarray(np.isfinite(values).all(axis=1))
+        self._absurd[block] = {}
+        if (huge := good & (np.abs(values) > ABSURD).any(axis=1)).any():
+            median = np.quantile(np.abs(values[good]), 0.5, axis=0, method="lower")
+            excess = np.abs(values[huge]) / ABSURD / np.maximum(median, 1)
+            for row, ratios in zip(np.flatnonzero(huge).tolist(), excess, strict=True):
+                if ratios.max() > 1:
+                    run = self.plan.start + block * BLOCK + row
+                    self._absurd[block][run], good[row] = float(values[row, ratios.argmax()]), False
+        return good
 
     def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
         origin = self.plan.start

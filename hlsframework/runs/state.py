@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._errors import InputError
 from hlsframework.runs.moments import Moments, Observations
-from hlsframework.runs.rounds import Round, Tally
+from hlsframework.runs.rounds import Results, Round, Tally
 
 MAX_FAILURES_KEPT = 1000
 MAX_OUTPUTS = 1000
@@ -30,12 +30,14 @@ class StudyState:
     """The rounds so far, with their results. Each next round is a function of this alone.
 
     `messages` has the reason for each of the earliest failed runs, by run number.
+    `other_widths` counts, by their number of outputs, runs that failed only for that number.
     """
 
     tallies: list[Tally] = attrs.Factory(list)
     n_outputs: int = 0
     failed: int = 0
     messages: dict[int, str] = attrs.Factory(dict)
+    other_widths: Counter[int] = attrs.Factory(Counter)
 
     @property
     def last(self) -> Round | None:
@@ -51,44 +53,107 @@ class StudyState:
 
     @property
     def waiting(self) -> bool:
-        """Whether runs of the last round are still out."""
+        """Whether any runs are still out."""
         return self.told < self.planned
+
+    @property
+    def settled(self) -> bool:
+        """Whether all that the next round is planned from is in: all but a last trailing round."""
+        needed = self.tallies[:-1] if self.last and self.last.trailing else self.tallies
+        return all(tally.complete for tally in needed)
+
+    def for_planning(self) -> "StudyState":
+        """As if no run of a last trailing round had come back, however many have."""
+        if self.last is None or not self.last.trailing:
+            return self
+        *earlier, trailing = self.tallies
+        messages = {run: text for run, text in self.messages.items() if run < self.last.start}
+        tallies, failed = [*earlier, Tally(self.last)], self.failed - trailing.failed
+        return attrs.evolve(self, tallies=tallies, failed=failed, messages=messages)
+
+    def is_followed_by(self, plan: Round) -> bool:
+        """Whether `plan` can be the next round."""
+        if (last := self.last) is None:
+            return plan.start == 0 and not plan.trailing
+        in_turn = not last.trailing if plan.trailing else self.settled
+        extends = np.array_equal(plan.points[: len(last.points)], last.points)
+        return in_turn and extends and plan.start == last.stop
 
     def begin(self, plan: Round) -> None:
         self.tallies.append(Tally(plan))
 
-    def record(self, ids: Ints, values: Floats, messages: Mapping[int, str]) -> Bools:
-        """Take results, (k, outputs), for increasing `ids`. Returns which were new.
+    def become(self, other: "StudyState") -> None:
+        """Take on the state that a store gives after its results were rewritten."""
+        for field in attrs.fields(StudyState):
+            setattr(self, field.name, getattr(other, field.name))
 
-        `messages` is keyed by run number.
-        """
+    def record(self, results: Results) -> Bools:
+        """Take results for increasing ids. Returns which were new."""
+        ids, values = results.ids, results.values
+        self.check(results)
+        if results.good.any():
+            self.n_outputs = values.shape[1]
+        else:
+            values = np.full((len(ids), max(1, self.n_outputs)), np.nan)
+        new = np.zeros(len(ids), dtype=bool)
+        for tally, rows in self.by_round(ids):
+            new[rows] = tally.add(ids[rows], values[rows])
+            tally.failed += int(np.count_nonzero(new[rows] & ~results.good[rows]))
+        failed = ids[new & ~results.good]
+        self.failed += len(failed)
+        for run in failed[:MAX_FAILURES_KEPT].tolist():
+            self.messages[run] = results.messages.get(run, NOT_FINITE)
+        if len(self.messages) > MAX_FAILURES_KEPT:
+            self.messages = dict(sorted(self.messages.items())[:MAX_FAILURES_KEPT])
+        return new
+
+    def check(self, results: Results) -> None:
+        """Refuse results, for increasing ids, that are not of this study."""
+        ids, width = results.ids, results.values.shape[1]
         if ids[0] < 0 or ids[-1] >= self.planned:
             raise InputError(
                 f"Run {ids[0] if ids[0] < 0 else ids[-1]} was never asked for. The runs so far "
                 f"are numbered 0 to {self.planned - 1}."
             )
-        finite = np.isfinite(values)
-        bad = np.zeros(len(ids), dtype=bool) if finite.all() else ~finite.all(axis=1)
-        if bad.all():
-            values = np.full((len(ids), max(1, self.n_outputs)), np.nan)
-        else:
-            self._fix_outputs(values.shape[1])
-        new = np.zeros(len(ids), dtype=bool)
-        current = int(np.searchsorted(ids, self.tallies[-1].plan.start))
-        if current < len(ids):  # earlier rounds are complete
-            new[current:] = self.tallies[-1].add(ids[current:], values[current:])
-        failed = ids[new & bad]
-        self.failed += len(failed)
-        for run in failed[:MAX_FAILURES_KEPT].tolist():
-            self.messages[run] = messages.get(run, NOT_FINITE)
-        if len(self.messages) > MAX_FAILURES_KEPT:
-            self.messages = dict(sorted(self.messages.items())[:MAX_FAILURES_KEPT])
-        return new
+        if not 1 <= width <= MAX_OUTPUTS:
+            raise InputError(f"A run gave {width} outputs. It must give 1 to {MAX_OUTPUTS}.")
+        if self.n_outputs not in (0, width) and results.good.any():
+            raise InputError(
+                f"A run gave {width} outputs, but earlier runs gave {self.n_outputs}. Return the "
+                "same number of values from every run."
+            )
+
+    def of_usual_width(self, results: Results) -> Results:
+        """`results`, or failures in their place if they have another count of outputs."""
+        width = results.values.shape[1]
+        if self.n_outputs in (0, width) or not results.good.any():
+            return results
+        self.other_widths[width] += int(np.count_nonzero(results.good))
+        others = "earlier" if results.ids[0] else "later"
+        reason = f"got {width} outputs, but {others} runs gave {self.n_outputs}"
+        messages = dict.fromkeys(results.ids.tolist(), reason) | dict(results.messages)
+        return Results(results.ids, np.full((len(results), 1), np.nan), messages)
+
+    def by_round(self, ids: Ints) -> Iterator[tuple[Tally, slice]]:
+        """Each round that the increasing `ids` touch, and which of them are its own."""
+        for tally in self.tallies if len(ids) else ():
+            start, stop = tally.plan.start, tally.plan.stop
+            if start <= ids[0] and ids[-1] < stop:
+                yield tally, slice(None)
+            elif start <= ids[-1] and ids[0] < stop:
+                low, high = np.searchsorted(ids, [start, stop])
+                yield from [(tally, slice(low, high))] if high > low else ()
 
     def points_of(self, ids: Ints) -> Floats:
-        """A new array of the points of the runs `ids`, which are increasing and of one round."""
-        plans = (tally.plan for tally in reversed(self.tallies))
-        return next(plan for plan in plans if not len(ids) or ids[0] >= plan.start).points_of(ids)
+        """A new array of the points of the runs `ids`, which are increasing."""
+        parts = [tally.plan.points_of(ids[rows]) for tally, rows in self.by_round(ids)]
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate([self.tallies[-1].plan.points[:0], *parts])
+
+    def absurd(self) -> dict[int, float]:
+        """By run, the results that are left out for their size, though they have not failed."""
+        return {run: value for tally in self.tallies for run, value in tally.absurd().items()}
 
     def moments(self, tallies: list[Tally]) -> Moments:
         """Of the successful runs of those rounds, at every point so far."""
@@ -116,13 +181,3 @@ class StudyState:
         return Observations(
             last.points, last.weights, main, self.moments(pilots) if pilots else None
         )
-
-    def _fix_outputs(self, width: int) -> None:
-        if not 1 <= width <= MAX_OUTPUTS:
-            raise InputError(f"A run gave {width} outputs. It must give 1 to {MAX_OUTPUTS}.")
-        if self.n_outputs not in (0, width):
-            raise InputError(
-                f"A run gave {width} outputs, but earlier runs gave {self.n_outputs}. Return the "
-                "same number of values from every run."
-            )
-        self.n_outputs = width

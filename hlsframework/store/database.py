@@ -1,37 +1,23 @@
 """The run store: one SQLite file of a study's settings, plans and results. See docs/store.md."""
 
-import json
 import os
 import sqlite3
 import time
 import weakref
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints
-from hlsframework._errors import HLSError, InputError
+from hlsframework._arrays import State
+from hlsframework._errors import InputError
+from hlsframework.runs.rounds import Results, Round
+from hlsframework.runs.state import StudyState
+from hlsframework.store import codec, connection
+from hlsframework.store.connection import explained
 from hlsframework.store.lock import WriterLock
-
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"HLSR")
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE rounds (first_run INTEGER PRIMARY KEY, facts TEXT NOT NULL,
-    points BLOB NOT NULL, weights BLOB NOT NULL, sizes BLOB NOT NULL);
-CREATE TABLE results (first_run INTEGER NOT NULL UNIQUE, count INTEGER NOT NULL,
-    runs BLOB, outputs BLOB NOT NULL, messages TEXT);
-COMMIT;
-"""
-_ARRAYS = {"points": "<f8", "weights": "<f8", "sizes": "<i8"}
-_FACTS = ("draws", "pilot", "attempt", "rmse")
-_ROW_VALUES = 2**26  # SQLite holds at most 1e9 bytes in a row
 
 
 class RunStore:
@@ -47,7 +33,9 @@ class RunStore:
         self.name = name
         self._database = database
         self._synced = time.monotonic()
-        self._finalizer = weakref.finalize(self, _close, database, lock, created)
+        self._finalizer = weakref.finalize(
+            self, connection.close, database, lock, created, os.getpid()
+        )
 
     @classmethod
     def writer(cls, path: str | os.PathLike[str], *, patience: float) -> "RunStore":
@@ -57,17 +45,19 @@ class RunStore:
         file = Path(path).expanduser().resolve()
         if file.is_dir():
             raise InputError(f"The store {path} is a folder. Name a file, such as runs.sqlite.")
-        with _explained(str(path)):
+        with explained(str(path)):
             file.parent.mkdir(parents=True, exist_ok=True)
             if file.exists():
-                cls.reader(path).close()  # another program's file is refused untouched
+                with closing(cls.reader(path)) as present:
+                    present.settings()  # a damaged or foreign file is refused untouched
             lock = WriterLock(file, patience=patience)
             created = None if file.exists() else file
-            store = cls(str(path), _connect(file), lock, created)
-            store._database.execute("PRAGMA journal_mode = WAL")
-            store._database.execute("PRAGMA synchronous = NORMAL")
-            if store._is_blank():
-                store._database.executescript(_SCHEMA)
+            store = cls(str(path), connection.connect(file), lock, created)
+            store._query("PRAGMA journal_mode = WAL")
+            store._query("PRAGMA synchronous = NORMAL")
+            if connection.is_blank(store._database, store.name):
+                store._database.executescript(connection.SCHEMA)
+            lock.mark_presence()
         return store
 
     @classmethod
@@ -76,103 +66,116 @@ class RunStore:
         file = Path(path).expanduser()
         if not file.is_file():
             raise InputError(f"There is no store at {path}.")
-        with _explained(str(path)):
-            store = cls(str(path), _connect(file))
-            store._database.execute("PRAGMA query_only = ON")
-            store._database.execute("BEGIN")
-            store._is_blank()
+        with explained(str(path)):
+            store = cls(str(path), connection.connect_to_read(file))
+            connection.is_blank(store._database, store.name)
         return store
 
     @classmethod
-    def scratch(cls) -> "RunStore":
+    def scratch(cls, content: bytes | None = None) -> "RunStore":
         """A store with no name, which spills from memory to disk and vanishes when closed."""
-        database = _connect("")
-        database.executescript(_SCHEMA)
+        database = connection.connect("")
+        if content is None:
+            database.executescript(connection.SCHEMA)
+        else:
+            database.deserialize(content)
         return cls("of this study", database)
+
+    @property
+    def closed(self) -> bool:
+        return not self._finalizer.alive
 
     def close(self) -> None:
         """A file that this writer made, and put nothing in, is removed."""
         self._finalizer()
 
+    def content(self) -> bytes:
+        """What `scratch` makes a copy from."""
+        return self._database.serialize()
+
     def copy_to(self, path: Path) -> None:
-        with _explained(str(path)), closing(sqlite3.connect(path)) as copy:
+        with explained(str(path)), closing(sqlite3.connect(path)) as copy:
             self._database.backup(copy)
 
-    def settings(self) -> dict[str, Any]:
-        with _explained(self.name):
-            rows = [] if self._is_blank() else self._query("SELECT name, value FROM study")
-            return {name: json.loads(value) for name, value in rows}
+    def settings(self) -> State:
+        """Empty if the store holds no study."""
+        with explained(self.name):
+            if connection.is_blank(self._database, self.name) or not any(
+                self._query(f"SELECT 1 FROM {table} LIMIT 1").fetchall()
+                for table in connection.TABLES
+            ):
+                return {}
+            return codec.decode_settings(self._query("SELECT name, value FROM study").fetchall())
 
-    def set(self, **settings: Any) -> None:
-        rows = [(name, json.dumps(value)) for name, value in settings.items()]
-        with self._transaction():
-            self._database.executemany("REPLACE INTO study VALUES (?, ?)", rows)
-
-    def clear(self) -> None:
-        with self._transaction():
-            for table in ("study", "rounds", "results"):
-                self._query(f"DELETE FROM {table}")
-
-    def add_round(self, *, start: int, **plan: Any) -> None:
-        """`plan` holds the arrays ``points``, ``weights`` and ``sizes``, and the other facts."""
-        arrays = [np.asarray(plan[name], kind).tobytes() for name, kind in _ARRAYS.items()]
-        facts = json.dumps({name: plan[name] for name in _FACTS})
-        if sum(map(len, arrays)) > 14 * _ROW_VALUES:
-            raise InputError("A design of over 900 MB cannot be stored. Use fewer points.")
-        with self._transaction():
-            self._query("INSERT INTO rounds VALUES (?,?,?,?,?)", start, facts, *arrays)
-
-    def rounds(self) -> Iterator[dict[str, Any]]:
-        """What `add_round` was given, in order."""
+    def replay(self) -> StudyState:
+        """Plans are read, never worked out again, so any later release can go on from them."""
+        settings = self.settings()
+        state, mixed = StudyState(n_outputs=settings.get("n_outputs", 0)), "n_outputs" in settings
         query = "SELECT first_run, facts, points, weights, sizes FROM rounds ORDER BY first_run"
-        with _explained(self.name):
-            for start, facts, *blobs in self._query(query):
-                points, weights, sizes = map(np.frombuffer, blobs, _ARRAYS.values())
-                yield {name: json.loads(facts)[name] for name in _FACTS} | {
-                    "start": start,
-                    "points": points.reshape(len(weights), -1).copy(),
-                    "weights": weights.copy(),
-                    "sizes": sizes.reshape(len(weights), 2).copy(),
-                }
+        with explained(self.name):
+            for row in self._query(query):
+                plan = codec.decode_round(row, len(settings["inputs"]["names"]))
+                if not state.is_followed_by(plan):
+                    raise ValueError(f"runs before {plan.start} are gone")
+                state.begin(plan)
+                for results in self.results(plan):
+                    state.record(state.of_usual_width(results) if mixed else results)
+            (stray,) = self._query("SELECT max(first_run) FROM results").fetchone()
+            if stray is not None and stray >= state.planned:
+                raise ValueError(f"the plan of run {stray} is gone")
+        return state
 
-    def add_results(self, ids: Ints, values: Floats, messages: Mapping[int, str]) -> None:
-        """Results, (k, outputs), for increasing new `ids`. `messages` is keyed by run number."""
-        step = max(1, _ROW_VALUES // (1 + values.shape[1]))
-        with self._transaction():
-            for start in range(0, len(ids), step):
-                part = ids[start : start + step]
-                first, last = int(part[0]), int(part[-1])
-                reasons = {run: text for run, text in messages.items() if first <= run <= last}
-                self._query(
-                    "INSERT INTO results VALUES (?,?,?,?,?)",
-                    first,
-                    len(part),
-                    None if last - first + 1 == len(part) else part.astype("<i8").tobytes(),
-                    np.asarray(values[start : start + step], "<f8").tobytes(),
-                    json.dumps(reasons) if reasons else None,
-                )
-
-    def results(self, start: int, stop: int) -> Iterator[tuple[Ints, Floats, dict[int, str]]]:
-        """What `add_results` was given for the runs from `start` to `stop`."""
+    def results(self, plan: Round) -> Iterator[Results]:
+        """What `add_results` was given for the runs of `plan`."""
         query = (
             "SELECT first_run, count, runs, outputs, messages FROM results "
             "WHERE first_run >= ? AND first_run < ? ORDER BY first_run"
         )
-        with _explained(self.name):
-            for first, count, runs, outputs, messages in self._query(query, start, stop):
-                values = np.frombuffer(outputs, "<f8").reshape(count, -1)
-                ids = first + np.arange(count) if runs is None else np.frombuffer(runs, "<i8")
-                if len(ids) != count or ids[-1] >= stop or (np.diff(ids) <= 0).any():
-                    raise ValueError(f"the results from run {first} fit no plan")
-                reasons = json.loads(messages or "{}")
-                yield ids, values, {int(run): text for run, text in reasons.items()}
+        with explained(self.name):
+            for row in self._query(query, plan.start, plan.stop):
+                yield codec.decode_results(row, plan.stop)
 
-    def _query(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
-        return self._database.execute(sql, parameters)
+    def set(self, **settings: Any) -> None:
+        with self.transaction():
+            rows = codec.encode_settings(settings)
+            self._database.executemany("REPLACE INTO study VALUES (?, ?)", rows)
+            if "n_outputs" in settings:
+                self._query("PRAGMA user_version = 2")
+
+    def clear(self) -> None:
+        with self.transaction():
+            for table in connection.TABLES:
+                self._query(f"DELETE FROM {table}")
+            self._query("PRAGMA user_version = 1")
+
+    def add_round(self, plan: Round) -> None:
+        with self.transaction():
+            self._query("INSERT INTO rounds VALUES (?,?,?,?,?)", *codec.encode_round(plan))
+            if plan.trailing:
+                self._query("PRAGMA user_version = 2")
+
+    def add_results(self, results: Results) -> None:
+        """For runs of one round that have none yet."""
+        with self.transaction():
+            rows = codec.encode_results(results.ids, results.values, results.messages)
+            self._database.executemany("INSERT INTO results VALUES (?,?,?,?,?)", rows)
+
+    def replace_results(self, plan: Round, results: Results) -> None:
+        """For runs of `plan` that have one already."""
+        with self.transaction():
+            touched = [old for old in self.results(plan) if np.isin(old.ids, results.ids).any()]
+            for old in touched:
+                self._query("DELETE FROM results WHERE first_run = ?", int(old.ids[0]))
+                self.add_results(old[~np.isin(old.ids, results.ids)])
+            self.add_results(results)
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        with _explained(self.name):
+    def transaction(self) -> Iterator[None]:
+        """All the writes within it are made, or none."""
+        if self._database.in_transaction:
+            yield
+            return
+        with explained(self.name):
             with self._database:
                 self._query("BEGIN")
                 yield
@@ -181,49 +184,5 @@ class RunStore:
                 self._query("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
                 self._synced = time.monotonic()
 
-    def _is_blank(self) -> bool:
-        """Whether the file has no content yet. One that is not ours, or too new, is refused."""
-        (application,) = self._query("PRAGMA application_id").fetchone()
-        (version,) = self._query("PRAGMA user_version").fetchone()
-        if application == 0 and not self._query("SELECT 1 FROM sqlite_master").fetchall():
-            return True
-        if application != _APPLICATION_ID:
-            raise InputError(f"{self.name} is a database, but not a run store. Name another file.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"The store {self.name} has format version {version}, and this release reads up "
-                f"to {FORMAT_VERSION}. Upgrade hlsframework."
-            )
-        return False
-
-
-def _connect(file: Path | str) -> sqlite3.Connection:
-    return sqlite3.connect(file, timeout=30, isolation_level=None, check_same_thread=False)
-
-
-def _close(database: sqlite3.Connection, lock: WriterLock | None, created: Path | None) -> None:
-    unused = False
-    if lock is not None:
-        with suppress(sqlite3.Error):  # a reader is at work, and will tidy up when it leaves
-            database.execute("PRAGMA busy_timeout = 0")
-            database.execute("PRAGMA journal_mode = DELETE")
-            unused = not database.execute("SELECT 1 FROM study").fetchall()
-    database.close()
-    if created and unused:
-        created.unlink(missing_ok=True)
-    if lock is not None:
-        lock.release()
-
-
-@contextmanager
-def _explained(name: str) -> Iterator[None]:
-    try:
-        yield
-    except HLSError:
-        raise
-    except (sqlite3.OperationalError, OSError) as error:
-        raise InputError(
-            f"The store {name} cannot be used: {error}. Check its folder's permissions and space."
-        ) from error
-    except (sqlite3.DatabaseError, LookupError, ValueError, TypeError) as error:
-        raise InputError(f"{name} is not a run store, or is damaged: {error}.") from error
+    def _query(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
+        return self._database.execute(sql, parameters)

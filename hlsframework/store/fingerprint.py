@@ -4,7 +4,7 @@ import functools
 import hashlib
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,15 +16,16 @@ from hlsframework._arrays import State
 from hlsframework._errors import HLSError
 from hlsframework.contracts import Inputs, Oracle
 from hlsframework.inputs.marginals import Discrete
+from hlsframework.store.parts import LARGEST_FILE, code_parts, file_parts
 
 _LEVELS = np.array([1e-6, 1e-3, 0.02, 0.1, 0.27, 0.43, 0.57, 0.73, 0.9, 0.98, 1 - 1e-3, 1 - 1e-6])
 _INCIDENTAL = {"timeout", "retries", "batch_size", "n_outputs", "folder", "workdir", "url"}
-_LARGEST_FILE = 2**24
 
 
 def law_fingerprint(inputs: Inputs) -> State:
-    """Each input's quantiles, and any dependence between them."""
-    return {
+    """Each input's quantiles and labels, and any dependence between them."""
+    labels = [list(each) if each else None for each in inputs.labels]
+    return ({"labels": labels} if any(labels) else {}) | {
         "names": list(inputs.names),
         "integer": [bool(marginal.integer) for marginal in inputs.marginals],
         "marginals": [_summary(marginal) for marginal in inputs.marginals],
@@ -36,6 +37,11 @@ def law_change(old: State, new: State) -> str | None:
     """How two laws differ by more than rounding, if they do."""
     if old["names"] != new["names"]:
         return f"its inputs are {old['names']}, not {new['names']}"
+    none = [None] * len(new["names"])
+    labels = old.get("labels", none), new.get("labels", none)
+    for name, before, now in zip(old["names"], *labels, strict=True):
+        if before != now:
+            return f"input {name!r} had the categories {before}, not {now}"
     for name, before, now in zip(old["names"], old["marginals"], new["marginals"], strict=True):
         slack = 1e-7 * np.ptp(before[: len(_LEVELS)])
         if not np.allclose(before, now, rtol=1e-15, atol=slack):
@@ -44,21 +50,48 @@ def law_change(old: State, new: State) -> str | None:
     return None if _close(old["joint"], new["joint"]) else "its inputs had another joint law"
 
 
-def simulator_fingerprint(oracle: Oracle) -> State:
-    """The oracle's kind and the options that define its results, and a digest of its code."""
-    options: dict[str, Any] = {}
-    kind: Any = type(oracle)
-    if attrs.has(kind):
-        names = attrs.fields_dict(kind).keys() - _INCIDENTAL
-        options = {name: getattr(oracle, name) for name in sorted(names) if name[0] != "_"}
-    code = _code([getattr(oracle, "sources", ()), *options.values()])
-    if draw := getattr(oracle, "draw_latent", None):  # the options show only the law's kind
-        code += draw(8, np.random.default_rng(0)).astype("<f4").tobytes()
+def simulator_fingerprint(oracle: Oracle, store: Path) -> State:
+    """The oracle's kind, the options that define its results, and digests of its `parts`."""
+    options = _options(oracle)
+    code = _code([getattr(oracle, "sources", ()), *options.values()]) + _latent_draws(oracle)
     return {
-        "kind": kind.__name__,
+        "kind": type(oracle).__name__,
         "options": {name: _plain(value) for name, value in options.items()},
         "code": hashlib.sha256(code).hexdigest(),
+        "parts": simulator_parts(oracle) | file_parts(oracle, store),
     }
+
+
+def simulator_parts(oracle: Oracle) -> dict[str, str]:
+    """Those that lie in memory."""
+    built_in = type(oracle).__module__.startswith("hlsframework.")
+    parts = code_parts(_options(oracle) if built_in else {"the oracle": oracle})
+    if draws := _latent_draws(oracle):
+        parts["the law of the latent variables"] = hashlib.sha256(draws).hexdigest()[:16]
+    return parts
+
+
+def without_values(simulator: State, names: Collection[str]) -> State:
+    """A fingerprint that no longer watches the values among those parts."""
+    parts = simulator.get("parts", {})
+    dropped = {name for name in names if name.startswith("the value of")}
+    return simulator | (
+        {"parts": {n: parts[n] for n in parts if n not in dropped}} if parts else {}
+    )
+
+
+def code_warnings(old: State, new: State) -> tuple[str, ...]:
+    """About the parts that differ. Release 1 kept only `code`, one digest of fewer things."""
+    before, now = old.get("parts"), new["parts"]
+    changed = [name for name in now if before and before.get(name, now[name]) != now[name]]
+    if not changed and (before is not None or old["code"] == new["code"]):
+        return ()
+    more = " and more" if len(changed) > 5 else ""
+    which = f" ({', '.join(changed[:5])}{more})" if changed else ""
+    return (
+        f"The simulator's code has changed since this store's first runs were made{which}. If its "
+        "results have changed too, this fit rests on the old ones: start a new store.",
+    )
 
 
 def simulator_change(old: State, new: State) -> str | None:
@@ -69,6 +102,18 @@ def simulator_change(old: State, new: State) -> str | None:
         if (before := old["options"][name]) != (now := new["options"][name]):
             return f"its simulator had {name}={before!r}, not {now!r}"
     return None
+
+
+def _options(oracle: Oracle) -> dict[str, Any]:
+    kind: Any = type(oracle)
+    names = attrs.fields_dict(kind).keys() - _INCIDENTAL if attrs.has(kind) else ()
+    return {name: getattr(oracle, name) for name in sorted(names) if name[0] != "_"}
+
+
+def _latent_draws(oracle: Oracle) -> bytes:
+    """A field's options show only the kind of its law."""
+    draw = getattr(oracle, "draw_latent", None)
+    return draw(8, np.random.default_rng(0)).astype("<f4").tobytes() if draw else b""
 
 
 def _summary(marginal: Any) -> list[float]:
@@ -116,14 +161,14 @@ def _plain(value: Any) -> Any:
 
 
 def _code(value: Any) -> bytes:
-    """The text of a function and the floats that it holds, or the content of small files."""
+    """What release 1 watched: a function's text and floats, or the content of small files."""
     if isinstance(value, list | tuple):
         return b"".join(map(_code, value))
     if isinstance(value, functools.partial):
         return _code(value.func)
     with suppress(OSError, TypeError, ValueError):
         if isinstance(value, Path) and value.is_absolute():
-            return value.read_bytes() if value.stat().st_size <= _LARGEST_FILE else b""
+            return value.read_bytes() if value.stat().st_size <= LARGEST_FILE else b""
         function, holder = inspect.unwrap(value), None
         if inspect.ismethod(function):
             holder, function = function.__self__, function.__func__

@@ -2,7 +2,9 @@ import os
 import signal
 import threading
 import warnings
+from contextlib import suppress
 
+import joblib
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -73,12 +75,18 @@ def test_worker_killed_once_changes_nothing(client, tmp_path):
     assert np.array_equal(model.coefficients, serial.coefficients)
 
 
-def test_run_that_always_kills_its_worker_fails_alone(client):
-    oracle = line(lambda: os.kill(os.getpid(), signal.SIGKILL))
-    model = hls.fit(oracle, INPUTS, executor=client, **OPTIONS)
+def test_run_that_always_kills_its_worker_fails_alone_and_costs_the_fewest(client, tmp_path):
+    def crash():
+        with suppress(ValueError), (tmp_path / "killed").open("a") as killed:
+            print(distributed.get_worker().address, file=killed)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with joblib.parallel_config(backend="dask", client=client):  # joblib.Parallel would hang
+        model = hls.fit(line(crash), INPUTS, **OPTIONS)
+    assert len((tmp_path / "killed").read_text().split()) <= 2  # allowed-failures, and one
     (failure,) = model.report.failures
     assert failure.seed == DOOMED
-    assert "worker died" in failure.message
+    assert "killed by SIGKILL" in failure.message
     assert np.array_equal(model.coefficients, serial_with_doomed_run_failed())
 
 
@@ -94,7 +102,7 @@ def test_timeout_holds_on_a_cluster(client, tmp_path, assert_gone):
 
 
 def test_cluster_without_workers_is_pointed_out(monkeypatch):
-    monkeypatch.setattr("hlsframework.execution.executors._PATIENCE", 1)
+    monkeypatch.setattr("hlsframework.execution.cluster._PATIENCE", 1)
     with (
         distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

@@ -175,7 +175,7 @@ def test_live_process_holds_the_store_and_a_dead_one_does_not(store, script):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "Upgrade"),
+        ("PRAGMA user_version = 3", "Upgrade"),
         ("PRAGMA application_id = 7", "not a run store"),
         ("DELETE FROM results WHERE first_run = 0", "damaged"),
         ("UPDATE results SET outputs = x'00'", "damaged"),
