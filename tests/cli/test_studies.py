@@ -1,6 +1,8 @@
 import csv
 import io
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -157,3 +159,61 @@ def test_example_program_is_fitted_to_its_exact_mean(tmp_path, monkeypatch):
     points = {"birth": birth.ravel(), "death": death.ravel()}
     assert (np.abs(model(points) - exact) < 4 * model.std(points)).all()
     assert model.report.rmse < 0.3
+
+
+def test_conflict_is_named_and_replace_withdraws_the_result(study):
+    hls_command("ask", study)
+    for name, value in (("first", 1e200), ("second", 2), ("none", np.nan)):
+        Path(f"{name}.csv").write_text(f"hls_run,y\n0,1\n1,{value}\n")
+    assert "run 1 gave 1e+200" in hls_command("tell", study, "first.csv").stderr
+    said = hls_command("tell", study, "second.csv").stderr
+    assert "run 1 was 1e+200, and is now 2" in said
+    assert "1 known already; 1 in conflict" in said
+    assert "1 replaced" in hls_command("tell", study, "none.csv", "--replace").stderr
+    assert [row["y"] for row in rows_of("runs", study)] == ["1.0", "nan"]
+
+
+def test_inputs_and_labels_that_come_back_must_be_those_asked_for(study):
+    Path(study).write_text(STUDY.replace('"=1+1" = [2, 3]', 'rule = ["fifo", "lifo"]'))
+    row = rows_of("ask", study)[0]
+    x, rule = float(row["run"]), row["rule"]
+    other = {"fifo": "lifo", "lifo": "fifo"}[rule]
+    for cells, code in ((f"{x + 0.01},{rule}", 1), (f"{x},{other}", 1), (f"{x:.4g},{rule}", 0)):
+        Path("told.csv").write_text(f"hls_run,run,rule,y\n0,{cells},1\n")
+        said = hls_command("tell", study, "told.csv", code=code).stderr
+        assert ("run 0 was asked for at" in said) == bool(code)
+    assert rows_of("runs", study)[0]["rule"] == rule
+    Path(study).write_text(Path(study).read_text().replace("lifo", "random"))
+    assert "had the categories" in hls_command("ask", study, code=1).stderr
+
+
+def test_give_up_ends_each_round_with_the_runs_that_came_back(study):
+    while rows := rows_of("ask", study):
+        assert "Gave up on 0 runs" in hls_command("give-up", study).stderr
+        hls_command("tell", study, write_results("told.csv", rows[2:]))
+        assert "Gave up on 2 runs" in hls_command("give-up", study).stderr
+    report = hls.load("study-results/model.hls").report
+    assert (report.runs, sum("given up" in each.message for each in report.failures)) == (120, 4)
+
+
+ASCII_SESSION = """
+from hlsframework.cli import main
+for command in ("run", "status", "runs"):
+    main([command, "study.toml"], standalone_mode=False)
+"""
+
+
+def test_ascii_locale_and_a_message_that_is_not_utf8_give_no_traceback(study):
+    Path(study).write_text(STUDY.replace("=1+1", "débit") + ORACLE, encoding="utf-8")
+    Path("model.py").write_text(
+        "import hlsframework\nhlsframework.Surrogate.to_html = lambda self: str(self.report)\n"
+        "def simulate(seed, **inputs):\n"
+        "    if seed % 13: return seed % 10\n"
+        "    raise ValueError(b'd\\xe9faut'.decode(errors='surrogateescape'))\n"
+    )
+    locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [sys.executable, "-c", ASCII_SESSION]
+    ended = subprocess.run(command, env=os.environ | locale, capture_output=True)
+    assert ended.returncode == 0, ended.stderr
+    assert "run,débit,y,message" in ended.stdout.decode()
+    assert "d\\udce9faut" in ended.stdout.decode()

@@ -1,6 +1,8 @@
 import os
+import pickle
 import signal
 import threading
+import time
 import warnings
 from contextlib import suppress
 
@@ -123,3 +125,58 @@ def test_command_line_runs_on_a_scheduler(client, tmp_path):
     rows = CliRunner().invoke(main, ["runs", str(study)]).stdout.splitlines()[1:]
     assert len(rows) == 20
     assert {float(row.split(",")[3]) for row in rows} <= set(client.run(os.getpid).values())
+
+
+def test_large_oracle_goes_once_to_each_worker_and_not_with_each_task(client):
+    table = np.random.default_rng(0).normal(size=250_000)
+    oracle = hls.RunOracle(lambda seed, a: a + table[seed % len(table)])
+    sizes = []
+
+    class Scale(distributed.SchedulerPlugin):
+        def update_graph(self, scheduler, *, tasks, **others):
+            sizes.extend(len(pickle.dumps(scheduler.tasks[key].run_spec)) for key in tasks)
+
+    client.cluster.scheduler.add_plugin(Scale(), name="scale")
+    model = hls.fit(oracle, INPUTS, executor=client, **OPTIONS)
+    client.cluster.scheduler.remove_plugin("scale")
+    assert len(sizes) >= 40
+    assert sum(sizes) < table.nbytes
+    assert not any(name.startswith("hls-") for name in client.cluster.scheduler.worker_plugins)
+    assert np.array_equal(model.coefficients, hls.fit(oracle, INPUTS, **OPTIONS).coefficients)
+
+
+def test_run_that_stalls_is_made_again_on_an_idle_worker(client, tmp_path):
+    def stall_once():
+        with suppress(FileExistsError):
+            (tmp_path / "stalled").touch(exist_ok=False)
+            while not (tmp_path / "over").exists():
+                time.sleep(0.05)
+
+    client.wait_for_workers(2)
+    rescue = threading.Timer(60, (tmp_path / "over").touch)
+    rescue.start()
+    model = hls.fit(line(stall_once), INPUTS, executor=client, **OPTIONS)
+    rescue.cancel()
+    (tmp_path / "over").touch(exist_ok=False)
+    serial = hls.fit(line(lambda: None), INPUTS, **OPTIONS)
+    assert np.array_equal(model.coefficients, serial.coefficients)
+
+
+def test_last_worker_that_leaves_with_a_result_is_pointed_out(monkeypatch):
+    monkeypatch.setattr("hlsframework.execution.cluster._PATIENCE", 0.5)
+    with (
+        distributed.LocalCluster(
+            n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **LOOPBACK
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        warnings.catch_warnings(action="error", category=hls.HLSWarning),
+    ):
+        gather = cluster.scheduler.handlers["gather"]
+
+        async def too_late(**request):
+            await cluster.workers[0].close()
+            return await gather(**request)
+
+        cluster.scheduler.handlers["gather"] = too_late
+        with pytest.raises(hls.HLSWarning, match="no workers"):
+            hls.fit(line(lambda: None), INPUTS, executor=client, **OPTIONS)

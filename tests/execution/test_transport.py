@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
@@ -32,3 +33,21 @@ def test_captured_scipy_normal_reaches_the_workers():
         lambda x, rng: x[:, 0] + law.sample(len(x), rng=rng), SQUARE, budget=400, n_jobs=2, **LINEAR
     )
     assert np.mean(model([[0.5, 0.5]])) == pytest.approx(100.5, abs=1)  # four standard errors
+
+
+def test_function_may_fill_and_return_the_same_array_in_every_call():
+    work = np.empty(8)
+
+    def simulate(x, rng):
+        return np.matmul(x, [10, 20], out=work[: len(x)])
+
+    class Eager:
+        """Makes each call as it is submitted, so that several results wait together."""
+
+        def submit(self, function, *arguments):
+            (future := Future()).set_result(function(*arguments))
+            return future
+
+    oracle = hls.BatchOracle(simulate, batch_size=5)
+    model = hls.fit(oracle, SQUARE, budget=300, executor=Eager(), **LINEAR)
+    assert model([[1, 0], [0, 1]]) == pytest.approx([10, 20])

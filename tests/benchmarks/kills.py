@@ -1,0 +1,102 @@
+"""A study that is killed at random moments, with backups and `hls status` in between.
+
+Usage: python tests/benchmarks/kills.py [--kills 200]
+
+Each life is a fork of this process, so the kills fall on opening the store, planning, running and
+recording, and not on imports. The study's own process copies its live store now and then.
+"""
+
+import argparse
+import os
+import shutil
+import signal
+import sqlite3
+import tempfile
+import time
+import warnings
+from collections import Counter
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+import hlsframework as hls
+from hlsframework.cli import main
+
+RUNS_PER_KILL, RUNS_PER_BACKUP = 60, 20
+
+
+def study(budget, folder=None):
+    """With a `folder`, each call is noted in its log, and some of them back the store up."""
+
+    def simulate(seed, a):
+        if folder:
+            with (folder / "log").open("a") as log:
+                print(seed, file=log)
+            if seed % RUNS_PER_BACKUP == 0:
+                with suppress(shutil.Error):  # a file may go while it is copied
+                    shutil.copytree(folder / "live", folder / "backup", dirs_exist_ok=True)
+            time.sleep(0.001)
+        return np.sin(3 * a) + np.random.default_rng(seed).normal()
+
+    store = folder and folder / "live" / "runs.sqlite"
+    options = {"budget": budget, "basis": hls.Polynomial(4), "rng": 0, "progress": False}
+    return hls.fit(hls.RunOracle(simulate), {"a": (0, 1)}, store=store, **options)
+
+
+def finished(folder):
+    """What `hls status` says, or 0 before the store holds a study."""
+    said = CliRunner().invoke(main, ["status", str(folder / "live")]).output
+    if "no store" in said or "no study yet" in said:
+        return 0
+    assert "Finished" in said, said
+    return int(said.split("Finished")[1].split()[0].replace(",", ""))
+
+
+def one_life(budget, folder, rng):
+    """Start the study and kill it. Returns whether a recorded run was lost."""
+    log, before = folder / "log", finished(folder)
+    # A quarter of the kills come before the first run; a seed takes about 11 bytes of the log.
+    target = log.stat().st_size + (rng.random() > 0.25) * rng.integers(1, 11 * RUNS_PER_KILL)
+    if (driver := os.fork()) == 0:
+        try:
+            study(budget, folder)
+        finally:
+            os._exit(1)
+    while log.stat().st_size < target:
+        assert os.waitpid(driver, os.WNOHANG) == (0, 0), "the study ended by itself"
+        time.sleep(0.001)
+    seen = finished(folder)
+    with suppress(sqlite3.Error), closing(browser(folder)) as other:
+        other.execute("SELECT count(*) FROM results").fetchall()
+    time.sleep(rng.uniform(0, 0.02))
+    os.kill(driver, signal.SIGKILL)
+    assert os.waitstatus_to_exitcode(os.waitpid(driver, 0)[1]) == -signal.SIGKILL
+    return not before <= seen <= finished(folder)
+
+
+def browser(folder):
+    """Any other SQLite program, which tidies the log away if it thinks that it is alone."""
+    return sqlite3.connect(f"{(folder / 'live' / 'runs.sqlite').as_uri()}?mode=rw", uri=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    kills, rng = parser.parse_args().kills, np.random.default_rng(0)
+    warnings.simplefilter("ignore", hls.HLSWarning)
+    budget = 2 * kills * RUNS_PER_KILL
+    whole = study(budget)
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "log").touch()
+        losses = sum(one_life(budget, Path(name), rng) for _ in range(kills))
+        reached, resumed = finished(Path(name)), study(budget, Path(name))
+        made = Counter((Path(name) / "log").read_text().split())
+    same = np.array_equal(resumed.coefficients, whole.coefficients)
+    twice = made.total() - len(made)
+    print(
+        f"{kills} kills in the first {reached:,} of {budget:,} runs: {losses} lost a recorded run "
+        f"(must be 0); {twice} runs were made twice (at most one a kill); same model: {same}"
+    )
+    raise SystemExit(bool(losses or twice > kills or not same))
