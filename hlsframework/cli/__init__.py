@@ -19,6 +19,10 @@ class _Group(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")  # a name may not fit the console
+        if (
+            hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty()
+        ):  # it is a table or a page
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", HLSWarning)

@@ -28,8 +28,6 @@ def check_output(output: str | None, *sources: str | None) -> None:
 @contextmanager
 def opened(output: str | None) -> Iterator[TextIO]:
     if output in (None, "-"):
-        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in any file
         yield sys.stdout
     else:
         with (

@@ -11,9 +11,10 @@ import click
 from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework._files import write_text
 from hlsframework._text import counted
-from hlsframework.cli.destinations import FILE, check_output, opened
+from hlsframework.cli.destinations import FILE, check_output
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
+from hlsframework.cli.table_options import emit_table
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
@@ -23,7 +24,7 @@ from hlsframework.runs.state import commonest_causes
 from hlsframework.store.database import RunStore
 from hlsframework.surrogate import Surrogate
 from hlsframework.tables.labels import folded
-from hlsframework.tables.table import Table, read_table, write_table
+from hlsframework.tables.table import Table, read_table
 
 _STORE, _MODEL, _PAGE = "runs.sqlite", "model.hls", "report.html"
 _study_argument = click.argument("study", type=click.Path(dir_okay=False, path_type=Path))
@@ -84,8 +85,7 @@ def ask(study: Path, folder: Path | None, max_runs: int) -> None:
     with _loop(study, folder) as loop:
         loop.advance()
         batch = loop.waiting(max_runs)
-    with opened(None) as stream:
-        write_table(stream, Columns(batch.names).asked, asked_rows(batch))
+    emit_table(None, Columns(batch.names).asked, asked_rows(batch))
     if not batch:
         _save(loop.surrogate(), folder)
         click.echo("The study is done: no run is left to make.", err=True)
@@ -168,7 +168,9 @@ def status(store: Path) -> None:
 
 @click.command()
 @_store_argument
-@click.option("-o", "--output", type=FILE, help="Write the table here.")
+@click.option(
+    "-o", "--output", type=FILE, help="Write the table here, in the format of its suffix."
+)
 def runs(store: Path, output: str | None) -> None:
     """Export every finished run as CSV: number, seed, inputs, outputs and message.
 
@@ -176,8 +178,7 @@ def runs(store: Path, output: str | None) -> None:
     """
     with _read(store) as source:
         check_output(output, source.name)
-        with opened(output) as stream:
-            write_table(stream, *stored_table(source))
+        emit_table(output, *stored_table(source))
 
 
 @contextmanager

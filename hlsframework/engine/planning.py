@@ -11,6 +11,7 @@ from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
 _TRAILING_SHARE = 1 / 3  # of a round at most, so that the next is planned from most of it
+_AWAITED_REPLICATES = 200  # which give planning the noise variance to sqrt(2 / 200), or 10%
 
 
 def next_rounds(setup: Setup, state: StudyState) -> list[Round]:
@@ -39,14 +40,16 @@ def _with_trailing(plan: Round, state: StudyState) -> list[Round]:
 
     A cluster works on those while the slowest of the others come in. Which runs they are follows
     from the plan alone, so the model does not depend on the workers or on timing. A new point
-    keeps one run, and in the first round two, as nothing else shows the noise yet.
+    keeps one run, and in the first round two, as nothing else shows the noise yet. A small study
+    needs all its replicates for that, and so has no trailing round.
     """
     old = len(state.last.points) if state.last else 0
     spare = plan.sizes.copy()
     spare[old:, : 1 if old else 2] -= 1
     spare = np.maximum(spare, 0)
-    moved = min(spare.sum() // 2, int(_TRAILING_SHARE * (plan.stop - plan.start)))
-    if not moved:
+    surplus = plan.stop - len(plan.points) - _AWAITED_REPLICATES
+    moved = min(spare.sum() // 2, surplus, int(_TRAILING_SHARE * (plan.stop - plan.start)))
+    if moved <= 0:
         return [plan]
     late = np.diff(np.cumsum(spare) * moved // spare.sum(), prepend=0).reshape(-1, 2)
     first = attrs.evolve(plan, sizes=plan.sizes - late)

@@ -137,18 +137,19 @@ def test_forked_workers_do_not_inherit_our_handler_of_sigterm():
 
 
 def test_next_round_begins_while_a_trailing_run_is_out_and_the_model_is_the_same(tmp_path):
-    options = {"budget": 1000, "basis": hls.Polynomial(2), "pilot": 6, "rng": 0}
-    first, next_begun = hls.Study(INPUTS, **options).ask().seeds.tolist(), threading.Event()
+    options = {"budget": 20_000, "basis": hls.Polynomial(2), "n_points": 20, "rng": 0}
+    last, next_begun = hls.Study(INPUTS, **options).ask().ids[-1], threading.Event()
 
-    def simulate(seed, a):
-        if seed not in first:
-            next_begun.set()
-        if seed == first[-1] and threading.current_thread() is not threading.main_thread():
-            assert next_begun.wait(20)
-            raise KeyboardInterrupt
-        return noisy(seed, a)
+    class Straggling:
+        def run(self, batch):
+            if batch.ids[0] > last:
+                next_begun.set()
+            if last in batch.ids and threading.current_thread() is not threading.main_thread():
+                assert next_begun.wait(20)
+                raise KeyboardInterrupt
+            return batch.rng.normal(batch.points[:, 0])
 
-    oracle, store = hls.RunOracle(simulate), tmp_path / "runs.sqlite"
+    oracle, store = Straggling(), tmp_path / "runs.sqlite"
     with ThreadPoolExecutor(3) as pool, pytest.raises(KeyboardInterrupt):
         hls.fit(oracle, INPUTS, executor=pool, store=store, **options)
     resumed, serial = (hls.fit(oracle, INPUTS, store=each, **options) for each in (store, None))

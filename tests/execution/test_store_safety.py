@@ -91,7 +91,7 @@ def test_store_that_lacks_a_part_is_refused_and_left_as_it_is(statement, store):
 def test_store_is_of_the_oldest_version_that_can_hold_it(store):
     hls.fit(line, INPUTS, store=store, **OPTIONS)
     assert edit(store, "PRAGMA user_version") == [(1,)]
-    hls.fit(line, INPUTS, store=store, **OPTIONS | {"method": "auto", "budget": 1000})
+    hls.fit(line, INPUTS, store=store, **OPTIONS | {"method": "auto", "budget": 3000})
     assert edit(store, "PRAGMA user_version") == [(2,)]
 
 

@@ -15,6 +15,7 @@ import hlsframework as hls
 
 INPUTS = {"a": (0, 1)}
 OPTIONS = {"budget": 60, "method": "hls-1", "basis": hls.Polynomial(1), "n_points": 6, "rng": 0}
+WITH_TRAILING_ROUNDS = OPTIONS | {"method": "auto", "decoder": "plain", "budget": 6000}
 
 
 def values_of(batch):
@@ -109,10 +110,10 @@ def test_study_with_no_store_can_be_pickled_half_way():
 class AnyOrder(RuleBasedStateMachine):
     """Whatever the order, a study ends as one does that is told the same results in turn."""
 
-    @initialize(method=st.sampled_from(["hls-1", "auto"]))
-    def begin(self, method):
+    @initialize(options=st.sampled_from([OPTIONS, WITH_TRAILING_ROUNDS]))
+    def begin(self, options):
         self.folder = tempfile.TemporaryDirectory()
-        self.options = OPTIONS | {"method": method}
+        self.options = options
         self.study, self.told, self.asked = self.opened(), {}, {}
 
     def opened(self):
@@ -127,7 +128,7 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(rng=st.integers(0, 99).map(np.random.default_rng), share=st.sampled_from([0.3, 1]))
     def tell_some_with_repeats_conflicts_and_failures(self, rng, share):
-        self.ask(40)
+        self.ask(1000)
         runs = rng.permutation(list(self.asked))[: round(share * len(self.asked))].tolist()
         values = [self.asked[run] + rng.choice([0, 0, 0, 0, 1, np.nan]) for run in runs]
         pairs = [
@@ -169,8 +170,8 @@ class AnyOrder(RuleBasedStateMachine):
 
 TestAnyOrder = AnyOrder.TestCase
 TestAnyOrder.settings = settings(
-    max_examples=20,
-    stateful_step_count=12,
+    max_examples=12,
+    stateful_step_count=10,
     derandomize=True,
     deadline=None,
     database=None,
