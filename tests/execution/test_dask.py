@@ -166,7 +166,11 @@ def test_last_worker_that_leaves_with_a_result_is_pointed_out(monkeypatch):
     monkeypatch.setattr("hlsframework.execution.cluster._PATIENCE", 0.5)
     with (
         distributed.LocalCluster(
-            n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **LOOPBACK
+            n_workers=1,
+            processes=False,
+            protocol="tcp://",
+            worker_dashboard_address="127.0.0.1:0",
+            **LOOPBACK,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
         warnings.catch_warnings(action="error", category=hls.HLSWarning),
