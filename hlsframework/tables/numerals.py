@@ -54,7 +54,7 @@ def is_number(cell: str) -> bool:
     """Whether `cell` holds digits that make a number, with either decimal mark."""
     if _PLAIN.fullmatch(cell):
         return True
-    if cell.endswith(",") or not any(map(str.isdigit, cell)):
+    if cell[:1].isalpha() or cell.endswith(",") or not any(map(str.isdigit, cell)):
         return False
     return is_value(cell)
 

@@ -118,7 +118,9 @@ def _aligned(line: str, width: int) -> list[str] | None:
 
 
 def _hits(cells: list[str], wanted: set[str]) -> int:
-    return len(wanted & {folded(unguarded(cell)) for cell in cells}) if wanted else 0
+    if not any(map(is_number, wanted)):  # then a row's numbers need no folding
+        cells = [cell for cell in cells if not is_number(cell)]
+    return len(wanted & {folded(unguarded(cell)) for cell in cells})
 
 
 def _typical_rows(numbers: dict[int, list[bool]]) -> tuple[int, list[int]]:
