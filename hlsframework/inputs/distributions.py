@@ -11,6 +11,7 @@ import scipy
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework.inputs.choice import Choice
+from hlsframework.inputs.foreign import as_scipy_like, is_foreign
 from hlsframework.inputs.marginals import Categorical, Continuous, Discrete, Marginal, Uniform
 from hlsframework.inputs.quantiles import has_heavy_tail, quantile_table
 
@@ -31,17 +32,22 @@ def as_marginal(name: str, entry: object) -> Marginal:
         return _constant(name, entry)
     if isinstance(entry, Sequence) and not isinstance(entry, str | bytes):
         return _listed(name, entry)
-    if hasattr(entry, "ppf") or hasattr(entry, "icdf"):
+    if is_distribution(entry):
         # Probing the far tails makes scipy warn; the table is checked instead.
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            return _distribution(name, entry)
+            law = as_scipy_like(name, entry, MAX_ATOMS) if is_foreign(entry) else entry
+            return _distribution(name, law)
     raise InputError(
         f"Input {name!r} is {entry!r}. Give (low, high) for a uniform input, a number for a "
         "constant, a list of values or labels such as ['fifo', 'lifo'] (or of one label), or a "
         "scipy distribution such as scipy.stats.norm(0, 1). A law of several inputs goes "
         "in JointInputs, SampledInputs or Domain, which then stands for all inputs."
     )
+
+
+def is_distribution(entry: object) -> bool:
+    return hasattr(entry, "ppf") or hasattr(entry, "icdf") or is_foreign(entry)
 
 
 def _constant(name: str, value: Real) -> Discrete:

@@ -12,6 +12,7 @@ from hlsframework._errors import InputError
 from hlsframework.inputs.choice import Label
 from hlsframework.inputs.codec import marginal_state, restore_marginal, saved_names
 from hlsframework.inputs.distributions import as_marginal
+from hlsframework.inputs.foreign import is_foreign, margins_by_name
 from hlsframework.inputs.marginals import Categorical, Marginal
 from hlsframework.inputs.names import checked_names
 from hlsframework.inputs.sequences import unit_points
@@ -105,6 +106,8 @@ def as_inputs(inputs: Any) -> Inputs:
     """The law that a user means by a mapping of names, or a list (named x1, x2, ...)."""
     if isinstance(inputs, Inputs):
         return inputs
+    if is_foreign(inputs):
+        inputs = margins_by_name(inputs)
     if isinstance(inputs, Sequence | np.ndarray) and not isinstance(inputs, str):
         if len(inputs) and all(np.isscalar(entry) for entry in inputs):
             raise InputError(
