@@ -42,8 +42,7 @@ class Batch:
     """k runs, one to a row. A point that is to be run often appears as often.
 
     To try an oracle by hand, build one from ``ids``, ``points`` and ``names``, and optionally
-    ``seeds``, ``integer`` (for each input, whether `row` gives an int) and ``labels`` (for each
-    input, None or its categories).
+    ``seeds``, ``integer`` (for each input, whether `row` gives an int) and ``labels``.
 
     Attributes
     ----------
@@ -53,6 +52,8 @@ class Batch:
         A copy, which may be overwritten. A category is held as its position in its list.
     names : tuple of str
         The inputs' names.
+    labels : tuple
+        For each input, its categories, or None.
     seeds : ndarray of int, shape (k,)
         One seed for each run, from 1 to 2**31 - 1, never repeated within a study.
     rng : numpy.random.Generator
@@ -63,7 +64,9 @@ class Batch:
     points: Floats
     names: tuple[str, ...]
     _integer: tuple[bool, ...] = ()
-    _labels: tuple[tuple[Label, ...] | None, ...] = ()
+    labels: tuple[tuple[Label, ...] | None, ...] = attrs.field(
+        default=attrs.Factory(lambda self: (None,) * len(self.names), takes_self=True), repr=False
+    )
     _key: int = attrs.field(default=0, repr=False)
     _seeds: Ints | None = attrs.field(default=None, repr=False)
     _handed: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
@@ -88,10 +91,11 @@ class Batch:
 
     def row(self, number: int) -> dict[str, Any]:
         """One run's inputs by name: floats, ints for inputs with whole values, and labels."""
-        count, row = len(self.names), dict[str, Any]()
-        kinds = self._integer or (False,) * count, self._labels or (None,) * count
-        values = self.points[number].tolist()
-        for name, value, whole, labels in zip(self.names, values, *kinds, strict=True):
+        row: dict[str, Any] = {}
+        integer, values = self._integer or (False,) * len(self.names), self.points[number].tolist()
+        for name, value, whole, labels in zip(
+            self.names, values, integer, self.labels, strict=True
+        ):
             row[name] = labels[round(value)] if labels else round(value) if whole else value
         return row
 

@@ -1,6 +1,6 @@
 """What components return."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -12,6 +12,10 @@ from hlsframework.contracts.spaces import Space
 
 def _floats(value: Any) -> Floats:
     return np.asarray(value, dtype=float)
+
+
+def _names(value: Iterable[str]) -> tuple[str, ...]:
+    return tuple(value)
 
 
 @attrs.frozen(eq=False)
@@ -92,4 +96,4 @@ class Outcome:
 
     values: Floats = attrs.field(converter=_floats)
     messages: Mapping[int, str] = attrs.field(factory=dict)
-    names: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=tuple)
+    names: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=_names)

@@ -4,14 +4,16 @@ import csv
 import io
 import re
 import warnings
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.batch import failure
+from hlsframework.contracts.outcomes import joined
 from hlsframework.execution.processes import exit_described
 from hlsframework.oracles import outputs
 from hlsframework.oracles.launch import Finished
@@ -20,6 +22,7 @@ from hlsframework.oracles.placeholders import fill, unused
 from hlsframework.oracles.program import Program, inner_name
 
 _TABLE = "runs.csv"
+_LINE = r"\S[^\r\n]*"
 
 
 @attrs.frozen
@@ -28,8 +31,9 @@ class CommandOracle(Program):
 
     In `command`, `stdin`, `env` and the template, ``{name}`` stands for an input, ``{name:10.4f}``
     for it in a format, ``{seed}`` for the run's seed, ``{run}`` for its number and ``{folder}`` for
-    `folder`. By default the outputs are the numbers that end standard output. A run fails if
-    the exit status is not 0, or its outputs cannot be read.
+    `folder`. By default the outputs are the numbers that end standard output, which a JSON
+    object, lines such as ``name = value`` or a CSV header can name. A run fails if the exit status
+    is not 0, or its outputs cannot be read.
 
     Parameters
     ----------
@@ -45,7 +49,8 @@ class CommandOracle(Program):
     pattern : str, optional
         A regular expression. The groups of its last match are the outputs, and can name them.
     keys : list of str, optional
-        The output is JSON, and these entries, such as ``"queue.wait"``, are the outputs.
+        The named outputs to take: entries of JSON, such as ``"queue.wait"``, named lines, or the
+        columns under a header.
     n_outputs : int, optional
         A run that gives any other count of outputs fails. By default, the first run's count.
     batch_size : int
@@ -78,7 +83,7 @@ class CommandOracle(Program):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if self.pattern is not None and self.keys:
-            raise InputError("Give either pattern, for text, or keys, for JSON; not both.")
+            raise InputError("Give either pattern, for text, or keys, for named outputs; not both.")
         if self.batch_size > 1 and (self.stdin is not None or self.template is not None):
             raise InputError(
                 "With batch_size above 1 the runs arrive as a table, so there can be no stdin or "
@@ -125,8 +130,12 @@ class CommandOracle(Program):
         if finished.status != 0:
             raise finished.failed(f"the program {exit_described(finished.status)}")
         text = finished.read(here / self.output_file) if self.output_file else finished.stdout
-        parts = self._split(text, len(batch), finished) if self.batch_size > 1 else [text]
-        return self._outcome(parts, finished)
+        header, parts = (
+            self._split(text, len(batch), finished) if self.batch_size > 1 else ("", [text])
+        )
+        outcome = joined([self._read(header, part) for part in parts], self.n_outputs)
+        messages = {row: finished.explain(reason) for row, reason in outcome.messages.items()}
+        return attrs.evolve(outcome, messages=messages)
 
     def _prepare_run(self, batch: Batch, here: Path, values: Any) -> tuple[Any, str]:
         assert len(batch) == 1
@@ -161,41 +170,23 @@ class CommandOracle(Program):
         (here / _TABLE).write_text(table.getvalue(), encoding="utf-8")
         return values | {"runs": here / _TABLE}, table.getvalue()
 
-    def _split(self, text: str, count: int, finished: Finished) -> list[str]:
-        """The part of the output for each run. No guess is made if the count is wrong."""
-        if self.pattern is not None:
-            parts = [match[0] for match in re.finditer(self.pattern, text, re.MULTILINE)]
-        else:
-            parts = outputs.lines_of(text)
-            if len(parts) == count + 1 and _is_header(parts[0]):
-                del parts[0]
+    def _split(self, text: str, count: int, finished: Finished) -> tuple[str, list[str]]:
+        """Any header, and the part of the output for each run. A wrong count is not guessed at."""
+        matches = re.finditer(self.pattern or _LINE, text, re.MULTILINE)
+        parts = [match[0] for match in islice(matches, count + 2)]
+        if self.pattern is None and len(parts) == count + 1 and outputs.is_header(parts[0]):
+            return parts[0], parts[1:]
         if len(parts) != count:
-            raise finished.failed(f"the program gave {len(parts)} results for {count} runs")
-        return parts
+            found = f"{len(parts)}{' or more' if len(parts) > count + 1 else ''}"
+            raise finished.failed(f"the program gave {found} results for {count} runs")
+        return "", parts
 
-    def _outcome(self, parts: list[str], finished: Finished) -> Outcome:
-        rows: dict[int, list[float]] = {}
-        messages = {}
-        for row, part in enumerate(parts):
-            try:
-                rows[row] = self._numbers(part)
-            except ValueError as error:
-                messages[row] = finished.explain(str(error))
-        counts = [len(numbers) for numbers in rows.values()]
-        width = self.n_outputs or max(set(counts), key=counts.count, default=0) or 1
-        values = np.full((len(parts), width), np.nan)
-        for row, numbers in rows.items():
-            if len(numbers) == width:
-                values[row] = numbers
-            else:
-                messages[row] = finished.explain(f"got {len(numbers)} outputs, not {width}")
-        return Outcome(values, messages)
-
-    def _numbers(self, text: str) -> list[float]:
-        if self.pattern is not None:
-            return outputs.matched_numbers(text, self.pattern)
-        return outputs.keyed_numbers(text, self.keys) if self.keys else outputs.last_numbers(text)
-
-
-def _is_header(line: str) -> bool:
-    return line.lstrip()[0] not in "[{" and not any(map(outputs.is_number, outputs.words_of(line)))
+    def _read(self, header: str, text: str) -> Outcome:
+        try:
+            if self.pattern is not None:
+                return outputs.matched_outputs(text, self.pattern)
+            if header:
+                return outputs.row_under(header, text, self.keys)
+            return outputs.closing_outputs(text, self.keys)
+        except ValueError as error:
+            return failure(1, str(error))

@@ -1,16 +1,17 @@
 """The ``dakota`` oracle."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.execution.processes import exit_described
-from hlsframework.oracles import outputs
+from hlsframework.oracles.numerals import Entries, is_number, outcome_of
 from hlsframework.oracles.options import check_seed_is_free, count_option, texts
 from hlsframework.oracles.program import Program, inner_name
 
@@ -23,6 +24,8 @@ class DakotaOracle(Program):
     Dakota, a run fails if the results begin with ``fail``, are missing or have the wrong count,
     or if the driver is killed or exits with 255; any other exit status is ignored.
 
+    A category is a string variable, or a number if its label is one; a boolean is 0 or 1.
+
     Parameters
     ----------
     command : list of str
@@ -31,7 +34,8 @@ class DakotaOracle(Program):
     n_outputs : int
         The number of response functions.
     responses : list of str, optional
-        Their labels, in place of `n_outputs`, for a driver that looks them up by name.
+        Their labels, in place of `n_outputs`. Results that have these labels are matched by them.
+        Without `responses`, the results' own labels name the outputs.
     seed_variable : str, optional
         The name of a further, last variable that holds the run's seed. The format has no field
         for it, so by default it is only in the environment, as ``HLS_SEED``.
@@ -75,7 +79,14 @@ class DakotaOracle(Program):
         seed, count = int(batch.seeds[0]), self.n_outputs or 1
         labels = self.responses or [f"response_fn_{number + 1}" for number in range(count)]
         variables = batch.row(0) | ({self.seed_variable: seed} if self.seed_variable else {})
-        text = self._parameters(variables, labels, int(batch.ids[0]))
+        categories = {
+            name: each for name, each in zip(batch.names, batch.labels, strict=True) if each
+        }
+        _check_words([*variables, *labels, *(str(x) for each in categories.values() for x in each)])
+        reals = [
+            name for name, x in variables.items() if type(x) is float and name not in categories
+        ]
+        text = self._parameters(variables, reals, labels, int(batch.ids[0]))
         (here / self.parameters_file).write_text(text, encoding="utf-8")
         names = {"PARAMETERS": self.parameters_file, "RESULTS": self.results_file}
         env = {f"DAKOTA_{kind}_FILE": name for kind, name in names.items()}
@@ -87,26 +98,45 @@ class DakotaOracle(Program):
         if finished.status < 0 or finished.status == 255:
             raise finished.failed(f"the driver {exit_described(finished.status)}")
         try:
-            return Outcome([_results(finished.read(here / self.results_file), len(labels))])
+            results = _results(finished.read(here / self.results_file), len(labels))
+            outcome = outcome_of(self._matched(results, labels))
         except ValueError as error:
             raise finished.failed(str(error)) from None
+        messages = {row: finished.explain(reason) for row, reason in outcome.messages.items()}
+        return attrs.evolve(outcome, messages=messages)
 
-    def _parameters(self, variables: Mapping[str, float], labels: Sequence[str], run: int) -> str:
-        for name in (*variables, *labels):
-            if name.split() != [name]:
-                raise InputError(
-                    f"Dakota's files cannot hold the name {name!r}. Remove its spaces."
-                )
-        reals = [(n, name) for n, name in enumerate(variables, 1) if type(variables[name]) is float]
+    def _matched(self, results: list[tuple[str, str]], labels: Sequence[str]) -> Entries:
+        """By label if the results use those asked for. Else, as Dakota does, by their order."""
+        own, names = [label for label, _ in results], self.responses or [""] * len(labels)
+        distinct = len(set(own)) == len(own)
+        if results and distinct and set(own) <= set(labels):
+            found = dict(results)
+            return [
+                (name, [found.get(label, "")]) for name, label in zip(names, labels, strict=True)
+            ]
+        if len(results) != len(labels):
+            count = f"{len(results)}{' or more' if len(results) > len(labels) + 1 else ''}"
+            raise ValueError(f"the results file has {count} values, but n_outputs is {len(labels)}")
+        if any(label in labels and label != due for label, due in zip(own, labels, strict=True)):
+            raise ValueError(
+                f"the results are labelled {own!r:.200}, which is neither the labels nor the order "
+                f"of {list(labels)!r:.200}"
+            )
+        names = own if distinct and not self.responses else names
+        return [(name, [word]) for name, (_, word) in zip(names, results, strict=True)]
+
+    def _parameters(
+        self, variables: Mapping[str, Any], reals: Sequence[str], labels: Sequence[str], run: int
+    ) -> str:
+        places = [(n, name) for n, name in enumerate(variables, 1) if name in reals]
         driver = Path(self.command[0]).name
         pairs = [
             (len(variables), "variables"),
-            # One digit more than Dakota writes, so that every double arrives bit for bit.
-            *((f"{x:.16e}" if type(x) is float else x, name) for name, x in variables.items()),
+            *((_written(x), name) for name, x in variables.items()),
             (len(labels), "functions"),
             *((1, f"ASV_{n}:{label}") for n, label in enumerate(labels, 1)),
             (len(reals), "derivative_variables"),
-            *((place, f"DVV_{n}:{name}") for n, (place, name) in enumerate(reals, 1)),
+            *((place, f"DVV_{n}:{name}") for n, (place, name) in enumerate(places, 1)),
             (len(self.analysis_components), "analysis_components"),
             *((text, f"AC_{n}:{driver}") for n, text in enumerate(self.analysis_components, 1)),
             (run + 1, "eval_id"),
@@ -115,16 +145,33 @@ class DakotaOracle(Program):
         return "".join(f" {value:>42} {tag}\n" for value, tag in pairs)
 
 
-def _results(text: str, count: int) -> list[float]:
-    """The function values, each of which may have a label. Derivatives in brackets are skipped."""
-    if text.lstrip().lower().startswith("fail"):
+def _check_words(words: Sequence[str]) -> None:
+    for word in words:
+        if word.split() != [word]:
+            raise InputError(f"Dakota's files cannot hold the name {word!r}. Remove its spaces.")
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, float):  # one digit more than Dakota writes, to arrive bit for bit
+        return f"{value:.16e}"
+    return str(int(value) if isinstance(value, bool) else value)
+
+
+def _results(text: str, count: int) -> list[tuple[str, str]]:
+    """Each function's label, which may be empty, and its value, up to two more than `count`.
+
+    Derivatives, which follow in brackets, are skipped.
+    """
+    if text.lstrip()[:4].lower() == "fail":
         raise ValueError(f"the driver reported a failure: {text.strip()[:200]}")
-    words = text.split()
-    words = words[: next((n for n, word in enumerate(words) if word[0] == "["), len(words))]
-    numeric = list(map(outputs.is_number, words))
-    for word, is_value, follows_value in zip(words, numeric, [False, *numeric], strict=False):
-        if not (is_value or follows_value):
+    results: list[tuple[str, str]] = []
+    for word in (match[0] for match in re.finditer(r"\S+", text)):
+        if word[0] == "[" or len(results) > count + 1:
+            break
+        if is_number(word):
+            results.append(("", word))
+        elif results and not results[-1][0]:
+            results[-1] = word, results[-1][1]
+        else:
             raise ValueError(f"the results file has {word[:80]!r} where a value should be")
-    if sum(numeric) != count:
-        raise ValueError(f"the results file has {sum(numeric)} values, but n_outputs is {count}")
-    return [outputs.number(word) for word in filter(outputs.is_number, words)]
+    return results

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from hlsframework._arrays import Floats, whole_number
 from hlsframework._errors import HLSError, InputError
-from hlsframework.contracts import Batch
+from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.returned import of_batch
 from hlsframework.oracles import latent as latent_laws
 from hlsframework.oracles.functions import as_function, signature_of
 from hlsframework.oracles.options import count_option, timeout_option
@@ -29,8 +30,8 @@ class FieldOracle:
     ----------
     g : callable or str
         ``g(x, z)`` takes points, (k, dimension), and latent variables, (k, n_latent), and works
-        row by row, with no randomness of its own. It returns shape (k,) or (k, outputs), or a
-        tuple with one array per output. A string is ``"module:function"`` or
+        row by row, with no randomness of its own. It returns its outputs, which may be named, as
+        the function of a `BatchOracle` does. A string is ``"module:function"`` or
         ``"file.py:function"``.
     n_latent : int
         How many latent variables there are, unless `latent` says.
@@ -77,6 +78,6 @@ class FieldOracle:
         """Independent draws of z, shape (count, n_latent)."""
         return latent_laws.draw(self.latent, self.n_latent, count, rng)
 
-    def run(self, batch: Batch) -> ArrayLike:
-        values = self.g(batch.points, self.draw_latent(len(batch), batch.rng))
+    def run(self, batch: Batch) -> ArrayLike | Outcome:
+        values = of_batch(self.g(batch.points, self.draw_latent(len(batch), batch.rng)), len(batch))
         return np.column_stack(values) if isinstance(values, tuple) else values

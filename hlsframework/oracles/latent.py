@@ -8,7 +8,7 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework.contracts import Inputs
-from hlsframework.inputs.distributions import as_marginal
+from hlsframework.inputs.distributions import as_marginal, is_distribution
 from hlsframework.inputs.law import as_inputs
 from hlsframework.inputs.marginals import Continuous, Discrete, Uniform
 from hlsframework.oracles.functions import as_function
@@ -24,7 +24,7 @@ def as_latent(given: Any) -> Any:
         return as_function(given)
     if isinstance(given, Mapping | Sequence):
         return as_inputs(given)
-    if hasattr(given, "ppf") or hasattr(given, "icdf"):
+    if is_distribution(given):
         return as_marginal("latent", given)
     if hasattr(given, "rvs") != callable(given):  # a family of laws is both
         return given

@@ -14,6 +14,7 @@ from hlsframework._errors import SimulatorError
 from hlsframework.execution.processes import await_shared_stop, kill_group, kill_tree, tracked
 
 MAX_OUTPUT_BYTES = 2**26
+_BLOCK_BYTES = 4096
 _CANNOT_START = (errno.ENOENT, errno.EACCES, errno.ENOTDIR, errno.ENOEXEC)
 
 
@@ -67,11 +68,18 @@ def launch(
             ) from None
         in_time = _wait(process, timeout)
         await_shared_stop(process.returncode)
+        check_room(None)
         stderr = _tail(err, 1000).replace(f"{here}{os.sep}", "").strip()  # alike in every run
         finished = Finished(process.returncode, _tail(out, MAX_OUTPUT_BYTES), stderr)
     if not in_time:
         raise finished.failed(f"timed out after {timeout:g} s")
     return finished
+
+
+def check_room(folder: Path | None) -> None:
+    """Raise OSError if `folder`, or the temporary one, is full: output there may be cut short."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.write(bytes(_BLOCK_BYTES))
 
 
 def _obstacle(program: str, error: OSError) -> str:

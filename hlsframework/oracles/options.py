@@ -10,6 +10,11 @@ from hlsframework._arrays import whole_number
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch
 
+WHOLE_NUMBERS = (
+    "An input given as (low, high) takes any value between them: if the simulator needs a whole "
+    "number, write range(low, high + 1)."
+)
+
 
 def _seconds(value: Any) -> float | None:
     if value is None or value == math.inf:

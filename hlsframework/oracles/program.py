@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import shlex
 import shutil
 import tempfile
@@ -12,17 +13,29 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from hlsframework._errors import InputError
+from hlsframework._errors import InputError, SimulatorError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import failure
-from hlsframework.oracles.launch import Finished, RunFailed, launch
-from hlsframework.oracles.options import count_option, texts, timeout_option
+from hlsframework.oracles.launch import Finished, RunFailed, check_room, launch
+from hlsframework.oracles.options import WHOLE_NUMBERS, count_option, texts, timeout_option
 from hlsframework.oracles.placeholders import fill
+
+_QUOTED_OR_ESCAPED = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|(?P<path>\\[\w.])|\\.""", re.DOTALL)
+
+
+def _split(command: str) -> list[str]:
+    """As a POSIX shell does, except that the backslashes of a Windows path are kept."""
+    if os.name == "nt":
+        lexer = shlex.shlex(command, posix=True)
+        lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
+        return list(lexer)
+    # No letter needs an escape, so a backslash before one stands for itself.
+    return shlex.split(_QUOTED_OR_ESCAPED.sub(lambda m: "\\" * bool(m["path"]) + m[0], command))
 
 
 def _words(given: Any) -> tuple[str, ...]:
     try:
-        words = shlex.split(given) if isinstance(given, str) else given
+        words = _split(given) if isinstance(given, str) else given
     except ValueError as error:
         raise InputError(f"The command {given!r} cannot be split into words: {error}.") from None
     words = [words] if isinstance(words, os.PathLike) else words
@@ -68,7 +81,7 @@ class Program:
     external: ClassVar[bool] = True
     advice: ClassVar[str] = (
         "The program starts in an empty folder: list what it needs there in files. Set workdir "
-        "to keep the folders of failed runs."
+        f"to keep the folders of failed runs. {WHOLE_NUMBERS}"
     )
 
     def __attrs_post_init__(self) -> None:
@@ -100,7 +113,18 @@ class Program:
         return [path for name in self.files for path in self._found(name)]
 
     def _in_own_folder(self, batch: Batch, work: Callable[[Batch, Path], Outcome]) -> Outcome:
-        """Call `work` in a new folder, which is kept only if a run fails under `workdir`."""
+        """Call `work` in a new folder. If the system does not let it, that is no failed run."""
+        try:
+            return self._in_new_folder(batch, work)
+        except OSError as error:
+            raise SimulatorError(
+                f"The system cannot run the program: {error}. If a disk is full, make room, or "
+                "move the runs' folders with workdir and the temporary folder with TMPDIR. No run "
+                "has failed for this."
+            ) from error
+
+    def _in_new_folder(self, batch: Batch, work: Callable[[Batch, Path], Outcome]) -> Outcome:
+        """The folder is kept only if a run fails under `workdir`."""
         parent = None if self.workdir is None else self.folder / os.path.expanduser(self.workdir)
         if parent is not None:
             parent.mkdir(parents=True, exist_ok=True)
@@ -112,9 +136,10 @@ class Program:
                 outcome = work(batch, here)
             except RunFailed as error:
                 outcome = failure(len(batch), str(error))
+            check_room(here if here.is_dir() else here.parent)
             if keep := parent is not None and not np.isfinite(outcome.values).all():
                 messages = {row: f"{text} (see {here})" for row, text in outcome.messages.items()}
-                return Outcome(outcome.values, messages)
+                return attrs.evolve(outcome, messages=messages)
             return outcome
         finally:
             if not keep:

@@ -1,5 +1,6 @@
 """The ``run`` oracle."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -8,9 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlsframework._errors import InputError
-from hlsframework.contracts import Batch
+from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.outcomes import joined
+from hlsframework.contracts.returned import of_one_run, real_array
 from hlsframework.oracles.functions import as_function, signature_of
-from hlsframework.oracles.options import check_seed_is_free, count_option, timeout_option
+from hlsframework.oracles.options import (
+    WHOLE_NUMBERS,
+    check_seed_is_free,
+    count_option,
+    timeout_option,
+)
 
 
 @attrs.frozen
@@ -20,9 +28,10 @@ class RunOracle:
     Parameters
     ----------
     fn : callable or str
-        ``fn(seed=..., **inputs)`` gets each input by name, as a float, or as an int if its
-        values are whole. `seed` is an int from 1 to 2**31 - 1 that no other run of the study
-        has. It returns a number, or a sequence with one for each output. NaN, None or an
+        ``fn(seed=..., **inputs)`` gets each input by name: a float, an int if its values are
+        whole, or a category's label. `seed` is an int from 1 to 2**31 - 1 that no other run of the
+        study has. It returns a number, or a sequence with one for each output. To name them, it
+        returns a dict, Series or data frame, in which a sequence is a curve. NaN, None or an
         exception fails the run. A string is ``"module:function"`` or ``"file.py:function"``.
     timeout : float, optional
         The seconds allowed for one run, which is then made in a worker process.
@@ -35,13 +44,17 @@ class RunOracle:
     retries: int = count_option("retries", default=0, minimum=0)
 
     batch_size: ClassVar[int] = 1
+    advice: ClassVar[str] = WHOLE_NUMBERS
 
-    def run(self, batch: Batch) -> ArrayLike:
+    def run(self, batch: Batch) -> ArrayLike | Outcome:
         check_seed_is_free(batch)
         seeds = batch.seeds.tolist()
-        return [self._one(seed=seed, **batch.row(row)) for row, seed in enumerate(seeds)]
+        runs = [self._one(seed=seed, **batch.row(row)) for row, seed in enumerate(seeds)]
+        if not any(isinstance(run, Outcome) for run in runs):
+            return runs
+        return runs[0] if len(runs) == 1 else joined(list(map(_as_outcome, runs)))
 
-    def _one(self, /, **arguments: float) -> Any:
+    def _one(self, /, **arguments: Any) -> Any:
         try:
             value = self.fn(**arguments)
         except TypeError:
@@ -54,9 +67,9 @@ class RunOracle:
                 f"One run returned shape {value.shape}. Return a number, or a flat sequence "
                 "with one number for each output."
             )
-        return value
+        return of_one_run(value) or copy.copy(value)  # the next run may refill the same array
 
-    def _check_signature(self, arguments: dict[str, float]) -> None:
+    def _check_signature(self, arguments: dict[str, Any]) -> None:
         if (signature := signature_of(self.fn)) is None:
             return
         try:
@@ -66,3 +79,7 @@ class RunOracle:
                 f"The simulator takes {signature}, but a RunOracle passes "
                 f"({', '.join(arguments)}) by name: {error}. Give its parameters those names."
             ) from None
+
+
+def _as_outcome(run: Any) -> Outcome:
+    return run if isinstance(run, Outcome) else Outcome([real_array(run, "A run's result")])

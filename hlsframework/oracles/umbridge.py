@@ -3,31 +3,44 @@
 import json
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 from typing import Any, ClassVar
-from urllib.parse import urlsplit
 
 import attrs
+import numpy as np
 
 from hlsframework._errors import InputError, SimulatorError, suggest
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import failure
-from hlsframework.oracles.options import count_option, timeout_option
+from hlsframework.oracles.options import count_option, texts, timeout_option
+from hlsframework.oracles.request import (
+    Dropped,
+    NoAnswer,
+    Request,
+    Stuck,
+    TimedOut,
+    TurnedAway,
+    Unreachable,
+    described,
+)
 
-_MAX_REPLY_BYTES = 2**24
-_HANDSHAKE_SECONDS = _RESTART_SECONDS = 30
+_HANDSHAKE_SECONDS = 30  # or `timeout` if that is longer: a load balancer first starts a job
+_RESTART_SECONDS = 30  # for which an outage is waited out
+_RETRY_SECONDS = 0.25
+_MAX_DROPS = 3  # a run during which the server breaks down this often is taken to be the cause
 # The reference server writes Python's spelling of these, which no JSON reader takes.
-_NOT_FINITE = re.compile(r"(?<=[\[,])\s*-?(?:nan|inf)\s*(?=[\],])")
+_NOT_FINITE = re.compile(r"(?<=[\[,])\s*+-?(?:(nan)|inf)\s*+(?=[\],])")
 
 
-class _NoAnswer(Exception):
-    """A request gave no usable reply, for the reason in the message."""
+@attrs.define
+class _Known:
+    """What this process has learnt of a server: its sizes by config, and a request that worked."""
 
-
-class _Unreachable(_NoAnswer):
-    """The request was never sent."""
+    sizes: dict[str, tuple[list[int], list[int]]] = attrs.Factory(dict)
+    answered: Any = None
 
 
 def _address(url: Any) -> str:
@@ -47,7 +60,9 @@ def _config(given: Any) -> dict[str, Any]:
 class UMBridgeOracle:
     """A model on a UM-Bridge server (protocol 1.0).
 
-    The inputs, in order, fill the model's input vectors, and its output vectors are joined.
+    The inputs, in order, fill the model's input vectors, and its output vectors are joined. The
+    vectors hold only numbers, so an input with text among its labels goes in `config` instead,
+    under its own name.
 
     Parameters
     ----------
@@ -58,9 +73,12 @@ class UMBridgeOracle:
         Sent with every request.
     seed_key : str or None
         The entry of `config` that carries each run's seed. None or "" sends none.
+    output_names : list of str, optional
+        A name for each output vector, of which one with several numbers is a curve; or a name for
+        each number.
     timeout : float or None
-        The seconds to wait for one run; an hour by default. The protocol cannot stop a run, so
-        the server may go on with it.
+        The seconds allowed for one run, an hour by default, not counting its wait behind other
+        runs from this machine. The protocol cannot stop a run, so the server may go on with it.
     retries : int
         How often a failed run is made again, with a new seed and at the budget's cost.
     """
@@ -71,74 +89,136 @@ class UMBridgeOracle:
         factory=dict, kw_only=True, converter=_config, hash=False
     )
     seed_key: str | None = attrs.field(default="seed", kw_only=True)
+    output_names: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=texts)
     timeout: float | None = timeout_option(3600)
     retries: int = count_option("retries", default=0, minimum=0)
 
     batch_size: ClassVar[int] = 1
     external: ClassVar[bool] = True
 
+    def __getattr__(self, name: str) -> Any:
+        if name == "output_names":  # which the first release's pickles lack
+            return ()
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
     def run(self, batch: Batch) -> Outcome:
         assert len(batch) == 1
-        input_sizes, output_sizes = self._sizes
-        if sum(input_sizes) != len(batch.names):
+        numbers, config = self._inputs(batch)
+        input_sizes, output_sizes = self._sizes(config)
+        if sum(input_sizes) != len(numbers):
             raise InputError(
                 f"The model {self.name!r} takes {sum(input_sizes)} numbers (vectors of sizes "
-                f"{input_sizes}), but the study has {len(batch.names)} inputs. Give one input "
-                "for each number, in order; a plain number is a constant input."
+                f"{input_sizes}), but the study has {len(numbers)} inputs that are numbers. Give "
+                "one input for each number, in order; a plain number is a constant input."
             )
-        point = iter(batch.row(0).values())
+        names, point = self._column_names(output_sizes), iter(numbers)
         vectors = [list(islice(point, size)) for size in input_sizes]
         seed = {self.seed_key: int(batch.seeds[0])} if self.seed_key else {}
         try:
-            request = {"name": self.name, "input": vectors, "config": {**self.config, **seed}}
-            output = self._evaluate(request)
+            output = self._evaluate({"name": self.name, "input": vectors, "config": config | seed})
             if (sizes := [len(vector) for vector in output]) != output_sizes:
                 return failure(1, f"the server sent outputs of sizes {sizes}, not {output_sizes}")
-            return Outcome([[float(value) for vector in output for value in vector]])
-        except _NoAnswer as error:
+            values = [np.nan if x is None else float(x) for vector in output for x in vector]
+            return Outcome([values], names=names)
+        except NoAnswer as error:
             return failure(1, str(error))
         except (TypeError, ValueError):
             return failure(1, f"the server's output is not vectors of numbers: {output!r:.200}")
 
-    def _evaluate(self, request: Any) -> Any:
-        """A server that is down has made no run: wait for its restart, or stop the study."""
-        deadline = time.monotonic() + _RESTART_SECONDS
-        while True:
-            try:
-                return self._ask("Evaluate", request, "output", self.timeout)
-            except _Unreachable as error:
-                if time.monotonic() > deadline:
-                    raise SimulatorError(
-                        f"The UM-Bridge server at {self.url} has not answered for "
-                        f"{_RESTART_SECONDS:g} s: {error}. Start it again."
-                    ) from None
-                time.sleep(0.25)
+    def _inputs(self, batch: Batch) -> tuple[list[float], dict[str, Any]]:
+        """The numbers for the input vectors, and the config."""
+        numbers, config = [], dict(self.config)
+        for (name, value), labels in zip(batch.row(0).items(), batch.labels, strict=True):
+            if not any(isinstance(label, str) for label in labels or ()):
+                numbers.append(int(value) if isinstance(value, bool) else value)
+            elif name in config or name == self.seed_key:
+                raise InputError(f"The input {name!r} goes in config, which has that key already.")
+            else:
+                config[name] = value
+        return numbers, config
+
+    def _column_names(self, sizes: list[int]) -> list[str]:
+        names = self.output_names
+        if len(set(names)) < len(names) or len(names) not in (0, len(sizes), sum(sizes)):
+            raise InputError(
+                f"output_names is {list(names)}, but the model {self.name!r} has output vectors of "
+                f"sizes {sizes}. Give a distinct name for each vector, or for each number."
+            )
+        return np.repeat(names, sizes if len(names) == len(sizes) else 1).tolist()
 
     @cached_property
-    def _sizes(self) -> tuple[list[int], list[int]]:
-        request = {"name": self.name, "config": self.config}
-        try:
-            models = self._ask("Info", None, "models", _HANDSHAKE_SECONDS)
-            if self.name not in models:
+    def _known(self) -> _Known:
+        return _Known()
+
+    def _evaluate(self, request: Any) -> Any:
+        """An outage fails no run: it is waited out, or stops the study."""
+        drops = 0
+        while True:
+            try:
+                output = self._patiently("Evaluate", request, "output")
+            except Dropped:
+                self._patiently("Info", None, "models")
+                if (drops := drops + 1) == _MAX_DROPS:
+                    raise
+            else:
+                self._known.answered = request
+                return output
+
+    def _probe(self) -> bool:
+        """Repeat a run that has worked, to see whether the server is free. False if none has."""
+        if self._known.answered is not None:
+            with suppress(Unreachable):
+                url = f"{self.url}/Evaluate"
+                Request(url, self._known.answered, self.timeout, queued=True).leave()
+        return self._known.answered is not None
+
+    def _sizes(self, config: dict[str, Any]) -> tuple[list[int], list[int]]:
+        if (key := json.dumps(config)) not in self._known.sizes:
+            request = {"name": self.name, "config": config}
+            if self.name not in (models := self._patiently("Info", None, "models")):
                 raise InputError(
                     f"{self.url} has no model named {self.name!r}. {suggest(self.name, models)}"
                 )
-            inputs = self._ask("InputSizes", request, "inputSizes", _HANDSHAKE_SECONDS)
-            return inputs, self._ask("OutputSizes", request, "outputSizes", _HANDSHAKE_SECONDS)
-        except _NoAnswer as error:
-            raise SimulatorError(
-                f"No UM-Bridge server answers at {self.url}: {error}. Start it, or mend the url."
-            ) from None
+            inputs = self._patiently("InputSizes", request, "inputSizes")
+            self._known.sizes[key] = inputs, self._patiently("OutputSizes", request, "outputSizes")
+        return self._known.sizes[key]
 
-    def _ask(self, endpoint: str, request: Any, entry: str, timeout: float | None) -> Any:
-        status, text = _exchange(f"{self.url}/{endpoint}", request, timeout)
-        try:
-            reply = json.loads(_NOT_FINITE.sub("NaN", text))
-        except ValueError:
-            reply = None
-        if status == 200 and isinstance(reply, dict) and entry in reply:
-            return reply[entry]
-        raise _NoAnswer(f"the server answered HTTP {status}: {' '.join(text.split())[:300]}")
+    def _patiently(self, endpoint: str, request: Any, entry: str) -> Any:
+        """Ask until the server takes the request. Only a run's own fault stays a `NoAnswer`."""
+        is_run, deadline = endpoint == "Evaluate", None
+        while True:
+            try:
+                return self._ask(endpoint, request, entry, is_run=is_run)
+            except NoAnswer as error:
+                if is_run and not isinstance(error, TurnedAway | Stuck):
+                    raise
+                deadline = deadline or time.monotonic() + _RESTART_SECONDS
+                never_met = isinstance(error, Unreachable) and not self._known.sizes
+                passing = isinstance(error, TurnedAway | Dropped) and not never_met
+                if not passing or time.monotonic() >= deadline:
+                    raise self._outage(error) from None
+                time.sleep(_RETRY_SECONDS)
+
+    def _outage(self, error: NoAnswer) -> SimulatorError:
+        if isinstance(error, TimedOut):
+            text = f"The UM-Bridge server at {self.url} {error}. If it is slow, raise timeout."
+        elif self._known.sizes:
+            text = (
+                f"The UM-Bridge server at {self.url} takes no more runs: {error}. Start it again."
+            )
+        else:
+            text = f"No UM-Bridge server answers at {self.url}: {error}. Start it, or mend the url."
+        return SimulatorError(text)
+
+    def _ask(self, endpoint: str, request: Any, entry: str, *, is_run: bool) -> Any:
+        timeout = self.timeout and max(self.timeout, 0 if is_run else _HANDSHAKE_SECONDS)
+        sent = Request(f"{self.url}/{endpoint}", request, timeout, queued=is_run)
+        status, text = sent.reply(self._probe)
+        with suppress(ValueError, RecursionError):
+            reply = json.loads(_NOT_FINITE.sub(lambda x: "NaN" if x[1] else "Infinity", text))
+            if status == 200 and isinstance(reply, dict) and entry in reply:
+                return reply[entry]
+        raise NoAnswer(described(status, text))
 
 
 def umbridge_oracle(
@@ -147,39 +227,17 @@ def umbridge_oracle(
     *,
     config: Mapping[str, Any] | None = None,
     seed_key: str | None = "seed",
+    output_names: Sequence[str] = (),
     timeout: float | None = 3600,
     retries: int = 0,
 ) -> UMBridgeOracle:
     """A model on a UM-Bridge server."""
     return UMBridgeOracle(
-        url, model, config=config or {}, seed_key=seed_key, timeout=timeout, retries=retries
+        url,
+        model,
+        config=config or {},
+        seed_key=seed_key,
+        output_names=output_names,
+        timeout=timeout,
+        retries=retries,
     )
-
-
-def _exchange(url: str, request: Any, timeout: float | None) -> tuple[int, str]:
-    """One request, straight to the server: no proxy is used and no redirect is followed."""
-    import http.client
-
-    parts, began = urlsplit(url), time.monotonic()
-    kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-    method, body = ("GET", None) if request is None else ("POST", json.dumps(request).encode())
-    try:
-        connection = kind(parts.netloc, timeout=timeout)
-        connection.connect()
-    except (OSError, http.client.HTTPException) as error:
-        raise _Unreachable(f"{type(error).__name__}: {error}") from None
-    try:
-        connection.request(method, parts.path, body, {"Content-Type": "application/json"})
-        with connection.getresponse() as response:
-            content = b""
-            while len(content) < _MAX_REPLY_BYTES and (piece := response.read1(2**16)):
-                content += piece
-                if timeout is not None and time.monotonic() - began > timeout:
-                    raise TimeoutError
-            return response.status, content.decode(errors="replace")
-    except TimeoutError:
-        raise _NoAnswer(f"timed out after {timeout or time.monotonic() - began:g} s") from None
-    except (OSError, http.client.HTTPException) as error:
-        raise _NoAnswer(f"{type(error).__name__}: {error}") from None
-    finally:
-        connection.close()

@@ -1,10 +1,12 @@
 import sys
 
+import attrs
 import numpy as np
 import pytest
 import scipy.stats
 
 import hlsframework as hls
+from hlsframework.contracts import Batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 SMALL = {"budget": 12, "method": "hls-0", "basis": hls.Polynomial(1), "n_points": 6, "rng": 0}
@@ -44,7 +46,7 @@ def test_outputs_are_read(text, options, expected):
         ("1,,2", {}, "not just numbers"),
         ("3\nerror 42", {}, "not just numbers"),
         ("1 2", {"n_outputs": 3}, "2 outputs, not 3"),
-        ('{"a": 1, "b": 2}', {}, "choose with keys"),
+        ('{"a": 1, "b": "two"}', {}, "choose with keys"),
         ('{"a": null}', {"keys": "a"}, "not a finite number"),
         ("lift = 1", {"pattern": r"drag = (\S+)"}, "matches nothing"),
         ("1", {"output_file": "out.txt"}, "wrote no out.txt"),
@@ -52,7 +54,7 @@ def test_outputs_are_read(text, options, expected):
 )
 def test_unreadable_output_fails_the_run(text, options, message):
     outcome = printing(text, **options)
-    assert np.isnan(outcome.values).all()
+    assert not np.isfinite(outcome.values).all()
     assert message in outcome.messages[0]
 
 
@@ -237,3 +239,75 @@ def test_script_that_cannot_start_is_told_why(script, message, tmp_path):
 def test_keys_and_groups_name_the_outputs(text, options, names):
     model = hls.fit(hls.CommandOracle(["echo", text], **options), {"a": (0, 1)}, **SMALL)
     assert model.output_names == names
+
+
+def categories():
+    labels = (("a b; $(id) {seed}", "lifo"), ("fifo", "lifo"), (False, True), (0.5, 2.5))
+    names = ("text", "policy", "flag", "size")
+    return Batch(ids=np.arange(1), points=np.array([[0.0, 1, 1, 1]]), names=names, labels=labels)
+
+
+def test_labels_reach_a_program_as_text(tmp_path):
+    command = ["sh", "-c", 'printf "%s|" "$@" > "$0"', tmp_path / "seen", "{text}", "{policy}"]
+    hls.CommandOracle([*command, "{flag}", "{flag:d}", "{size}"]).run(categories())
+    assert (tmp_path / "seen").read_text() == "a b; $(id) {seed}|lifo|True|1|2.5|"
+
+
+def test_dakota_gets_string_variables_and_no_derivatives_in_them(tmp_path):
+    oracle = hls.DakotaOracle(["cp", "{PARAMETERS}", tmp_path / "seen"], verbatim=True)
+    with pytest.raises(hls.InputError, match="Remove its spaces"):
+        oracle.run(batch := categories())
+    oracle.run(attrs.evolve(batch, labels=(("x", "y"), *batch.labels[1:])))
+    values = [line.split()[0] for line in (tmp_path / "seen").read_text().splitlines()]
+    assert values[:8] == ["4", "x", "lifo", "1", "2.5000000000000000e+00", "1", "1", "0"]
+
+
+@pytest.mark.parametrize(
+    ("results", "options", "names", "values"),
+    [
+        ("2 g 1 f", {"responses": ["f", "g"]}, ("f", "g"), [1, 2]),
+        ("2 g", {"responses": ["f", "g"]}, ("f", "g"), [np.nan, 2]),
+        ("1 2", {"responses": ["f", "g"]}, ("f", "g"), [1, 2]),
+        ("1 obj 2 con", {"responses": ["f", "g"]}, ("f", "g"), [1, 2]),
+        ("2 g 1 obj", {"responses": ["f", "g"]}, (), [np.nan]),
+        ("2 response_fn_2 1 response_fn_1", {"n_outputs": 2}, (), [1, 2]),
+        ("2 g 1 f", {"n_outputs": 2}, ("g", "f"), [2, 1]),
+    ],
+)
+def test_dakota_results_are_matched_by_label(results, options, names, values):
+    outcome = hls.DakotaOracle(["sh", "-c", f'echo {results} > "$1"'], **options).run(runs())
+    assert outcome.names == names
+    np.testing.assert_array_equal(outcome.values.ravel(), values)
+
+
+@pytest.mark.parametrize("text", ["p,q\n1,2\n3,\n", '{"p": 1, "q": 2}\n{"p": 3}'])
+def test_batch_form_names_its_outputs(text):
+    outcome = printing(text, count=2, batch_size=2)
+    assert (outcome.names, list(outcome.messages)) == (("p", "q"), [1])
+    np.testing.assert_array_equal(outcome.values, [[1, 2], [3, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (r"C:\sim\run.exe .\in\..\deck", (r"C:\sim\run.exe", r".\in\..\deck")),
+        (r'"C:\My sims\run.exe" {a}', (r"C:\My sims\run.exe", "{a}")),
+        (r"./my\ sim '\d' \"", ("./my sim", r"\d", '"')),
+    ],
+)
+def test_a_command_keeps_the_backslashes_of_its_paths(command, words):
+    assert hls.CommandOracle(command).command == words
+
+
+@pytest.mark.parametrize("options", [{}, {"stdin": "{a}"}, {"workdir": "work"}])
+def test_a_full_disk_stops_the_study_and_fails_no_run(options, tmp_path):
+    resource = pytest.importorskip("resource")
+    oracle = hls.CommandOracle(["echo", "{a}"], folder=tmp_path, **options)
+    batch, limits = runs(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    oracle.run(batch)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3, limits[1]))  # which cuts the number short
+    try:
+        with pytest.raises(hls.SimulatorError, match="make room"):
+            oracle.run(batch)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -12,6 +12,8 @@ from hlsframework._arrays import Floats, Ints, row_blocks
 from hlsframework._callables import Portable
 from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework.contracts import Batch, Inputs, Outcome
+from hlsframework.contracts.outcomes import arranged
+from hlsframework.contracts.returned import of_batch
 
 _ROWS = 2**13  # per call of a field, so that its temporaries stay in the cache
 _PATIENCE = 60.0  # seconds of a seeded simulator's runs, past and foreseen, that draw a warning
@@ -30,6 +32,12 @@ class Realisations(ABC):
     draws: Any
     inputs: Inputs
     evaluations: int = 0
+    _names: tuple[str, ...] = attrs.field(default=(), init=False)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_names":  # which the first release's pickles lack
+            return ()
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def evaluate(self, points: Floats) -> Floats:
         """Shape (k, outputs * draws): all of the first output's realisations, then the next's."""
@@ -53,6 +61,14 @@ class Realisations(ABC):
     def _values(self, points: Floats) -> Floats:
         """Shape (outputs, draws, k)."""
 
+    def _in_order(self, result: Any) -> Outcome:
+        """A copy of what the simulator gave, with named outputs in their first order."""
+        if not isinstance(result, Outcome):
+            return Outcome(np.array(result, dtype=float))
+        self._names = self._names or result.names
+        outcome = arranged(result, self._names)
+        return attrs.evolve(outcome, values=outcome.values.copy())
+
     def _failure(self, point: Floats, why: str) -> SimulatorError:
         columns = zip(self.inputs.names, point.tolist(), self.inputs.labels, strict=True)
         where = {name: labels[round(x)] if labels else x for name, x, labels in columns}
@@ -74,10 +90,9 @@ class LatentRealisations(Realisations):
         for some in row_blocks(len(self.draws), len(points), entries=_ROWS):
             latent = self.draws[some]
             x, z = np.tile(points, (len(latent), 1)), np.repeat(latent, len(points), axis=0)
-            result = self.simulator.value(x, z)
-            values = np.asarray(
-                np.column_stack(result) if isinstance(result, tuple) else result, float
-            )
+            result = of_batch(self.simulator.value(x, z), len(x))
+            result = np.column_stack(result) if isinstance(result, tuple) else result
+            values = self._in_order(result).values
             if values.ndim not in (1, 2) or len(values) != len(x):
                 raise InputError(
                     f"The field returned shape {values.shape} for {len(x)} rows of x and z. "
@@ -128,8 +143,7 @@ class SeededRealisations(Realisations):
             labels=self.inputs.labels,
             seeds=seed.copy(),
         )
-        result = self.simulator.value.run(batch)
-        outcome = result if isinstance(result, Outcome) else Outcome(result)
+        outcome = self._in_order(self.simulator.value.run(batch))
         if not np.isfinite(outcome.values).all():
             why = outcome.messages.get(0, "it is not finite").rstrip(".")
             raise self._failure(point, f"with seed {seed[0]}, {why}")
