@@ -13,6 +13,7 @@ class Stream(IntEnum):
     PROJECTOR = 3
     ALLOCATOR = 4
     FITTING = 5
+    REPLICATES = 6
 
 
 def stream(key: int, *path: int) -> np.random.Generator:

@@ -5,15 +5,19 @@ inflates the form of an unbiased estimate by tr(AC), which is therefore subtract
 posterior mean falls short of the posterior's expectation by that same amount, which is added.
 """
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats
-from hlsframework.contracts import Inputs, ProductSpace, Space
+from hlsframework.contracts import Inputs, ProductSpace
 from hlsframework.inputs.law import IndependentInputs
 from hlsframework.models.expansion import Expansion, combine
 from hlsframework.models.random_errors import normal_draws
+from hlsframework.models.record import OutputModel
 
+_THINNING = 16
 _REPLICATES = 8  # independent scramblings, whose scatter gives the integration error
 _ERROR_DRAWS = 128
 _POINTS, _POINTS_PER_GROUP = 2**13, 2**11  # in each replicate: for moments alone, and with groups
@@ -25,17 +29,23 @@ class Anova:
 
     They are `plain`, the forms at the fitted coefficients, corrected by `trace`. `linear` and
     `quadratic` are the covariances of the parts' errors of first and second order in the
-    coefficients' error, and `integration` is that of quadrature.
+    coefficients' error, and `integration` is that of quadrature. The `mean` has the variances
+    `mean_error` and `mean_integration` from the same two sources.
     """
 
     mean: float
-    mean_std: float
+    mean_error: float
+    mean_integration: float
     plain: Floats
     trace: Floats
     linear: Floats
     quadratic: Floats
     integration: Floats
     shrunk: bool
+
+    @property
+    def mean_std(self) -> float:
+        return float(np.sqrt(self.mean_error + self.mean_integration))
 
     @property
     def parts(self) -> Floats:
@@ -72,13 +82,40 @@ class Anova:
         return np.sqrt(linear + quadratic + integration)
 
 
-def anova(output: Expansion, groups: Bools | None = None) -> Anova:
+def anova(inputs: Inputs, output: OutputModel, groups: Bools | None = None) -> Anova:
     """Decompose one output. Row g of `groups`, (groups, dimension), marks the inputs of group g."""
-    space, inputs = output.space, output.inputs
     groups = np.zeros((0, inputs.dimension), dtype=bool) if groups is None else groups
-    if isinstance(space, ProductSpace) and inputs.independent:
-        return _exact(space.indices[output.terms] > 0, output, groups)
-    return _integrated(space, inputs, output, groups)
+    fit, rng = output.predictor, np.random.default_rng(0)
+    if not isinstance(fit, Expansion):
+        return _of_predictor(inputs, output, groups, rng)
+    if isinstance(fit.space, ProductSpace) and inputs.independent:
+        return _exact(fit.space.indices[fit.terms] > 0, fit, groups)
+    errors = normal_draws(fit.covariance, _ERROR_DRAWS, rng)
+    columns = fit.embedded(np.column_stack([fit.coefficients, errors]))
+    return _integrated(lambda x: combine(fit.space, x, columns), inputs, groups, rng, fit.shrunk)
+
+
+def _of_predictor(
+    inputs: Inputs, output: OutputModel, groups: Bools, rng: np.random.Generator
+) -> Anova:
+    """Its draws are dear, and its errors need less accuracy, so they get fewer points."""
+    draws = output.predictor.draws(_ERROR_DRAWS, rng)
+
+    def with_draws(points: Floats) -> Floats:
+        return np.column_stack([output.value(points), draws(points)])
+
+    def alone(points: Floats) -> Floats:
+        return np.pad(output.value(points)[:, None], ((0, 0), (0, 2)))
+
+    errors = _integrated(with_draws, inputs, groups, rng, True, thinning=_THINNING)
+    fine = _integrated(alone, inputs, groups, rng, True)
+    return attrs.evolve(
+        fine,
+        mean_error=errors.mean_error,
+        trace=errors.trace,
+        linear=errors.linear,
+        quadratic=errors.quadratic,
+    )
 
 
 def _exact(involved: Bools, output: Expansion, groups: Bools) -> Anova:
@@ -89,7 +126,8 @@ def _exact(involved: Bools, output: Expansion, groups: Bools) -> Anova:
     c, covariance = output.coefficients, output.covariance
     return Anova(
         mean=float(c[~varies].sum()),
-        mean_std=float(np.sqrt(max(np.diag(covariance)[~varies].sum(), 0))),
+        mean_error=max(float(np.diag(covariance)[~varies].sum()), 0),
+        mean_integration=0.0,
         plain=masks @ c**2,
         trace=masks @ np.diag(covariance),
         linear=4 * (masks * c) @ covariance @ (masks * c).T,
@@ -99,46 +137,54 @@ def _exact(involved: Bools, output: Expansion, groups: Bools) -> Anova:
     )
 
 
-def _integrated(space: Space, inputs: Inputs, output: Expansion, groups: Bools) -> Anova:
-    """By quasi-Monte Carlo, for the fit and for draws of its error. The result is repeatable."""
-    rng = np.random.default_rng(0)
-    errors = normal_draws(output.covariance, _ERROR_DRAWS, rng)
-    columns = output.embedded(np.column_stack([output.coefficients, errors]))
-    replicates = [_replicate(space, inputs, columns, groups, rng) for _ in range(_REPLICATES)]
+def _integrated(
+    columns: Callable[[Floats], Floats],
+    inputs: Inputs,
+    groups: Bools,
+    rng: np.random.Generator,
+    shrunk: bool,
+    thinning: int = 1,
+) -> Anova:
+    """By quasi-Monte Carlo. `columns` gives the fit and then draws of its error, at any points."""
+    replicates = [_replicate(columns, inputs, groups, rng, thinning) for _ in range(_REPLICATES)]
     means, squares, crosses = map(np.array, zip(*replicates, strict=True))
     square, cross = squares.mean(axis=0), crosses.mean(axis=0)[:, 1:]
-    mean_variance = np.mean(means.mean(axis=0)[1:] ** 2) + means[:, 0].var(ddof=1) / _REPLICATES
     return Anova(
         mean=float(means[:, 0].mean()),
-        mean_std=float(np.sqrt(mean_variance)),
+        mean_error=float(np.mean(means.mean(axis=0)[1:] ** 2)),
+        mean_integration=float(means[:, 0].var(ddof=1) / _REPLICATES),
         plain=square[:, 0],
         trace=square[:, 1:].mean(axis=1),
         linear=cross @ cross.T / _ERROR_DRAWS,
         quadratic=np.atleast_2d(np.cov(square[:, 1:])),
         integration=np.atleast_2d(np.cov(squares[:, :, 0].T)) / _REPLICATES,
-        shrunk=output.shrunk,
+        shrunk=shrunk,
     )
 
 
 def _replicate(
-    space: Space, inputs: Inputs, columns: Floats, groups: Bools, rng: np.random.Generator
+    columns: Callable[[Floats], Floats],
+    inputs: Inputs,
+    groups: Bools,
+    rng: np.random.Generator,
+    thinning: int,
 ) -> tuple[Floats, Floats, Floats]:
     """Each column's mean; each form at each column; twice each form between column 0 and each.
 
     A group's parts come from redrawing its inputs and holding the others (pick and freeze).
     """
     if len(groups):
-        base, other = _independent_pair(inputs, rng)
+        base, other = _independent_pair(inputs, _POINTS_PER_GROUP // thinning, rng)
         weights = np.full(len(base), 1 / len(base))
-        shared = combine(space, other, columns)
+        shared = columns(other)
         shared -= shared.mean(axis=0)
     else:
-        base, weights = inputs.quadrature(_POINTS, rng, tails=True)
-    values = combine(space, base, columns)
+        base, weights = inputs.quadrature(_POINTS // thinning, rng, tails=True)
+    values = columns(base)
     mean = values[0] + weights @ (values - values[0])
     first, total = [], []
     for group in groups:
-        change = combine(space, np.where(group, other, base), columns) - values
+        change = columns(np.where(group, other, base)) - values
         first.append(_form(shared, change, weights))
         total.append(_form(change, change, weights) / 2)
     forms = np.array([_form(values - mean, values - mean, weights), *first, *total])
@@ -150,8 +196,10 @@ def _form(left: Floats, right: Floats, weights: Floats) -> Floats:
     return np.array([np.sum(left * right, axis=0), left[:, 0] @ right + right[:, 0] @ left])
 
 
-def _independent_pair(inputs: Inputs, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _independent_pair(
+    inputs: Inputs, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """Two samples from one sequence of twice the dimension, so that they are jointly even."""
     doubled = IndependentInputs(inputs.names * 2, inputs.marginals * 2)
-    points = doubled.sample(_POINTS_PER_GROUP, rng)
+    points = doubled.sample(count, rng)
     return points[:, : inputs.dimension], points[:, inputs.dimension :]

@@ -18,7 +18,7 @@ class ModelMoments:
 
     @classmethod
     def of(cls, model: FittedModel) -> "ModelMoments":
-        return cls(model, [anova(output.expansion) for output in model.outputs])
+        return cls(model, [anova(model.inputs, output) for output in model.outputs])
 
     def mean(self) -> Floats:
         return np.clip([each.mean for each in self.parts], *self.model.bounds)
@@ -33,4 +33,4 @@ class ModelMoments:
     def variance_interval(self, level: float) -> tuple[Floats, Floats]:
         reach = normal_reach(level)
         low, high = np.transpose([each.variance_interval(reach) for each in self.parts])
-        return low, high + [output.expansion.misfit for output in self.model.outputs]
+        return low, high + [output.misfit for output in self.model.outputs]

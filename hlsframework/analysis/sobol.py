@@ -82,8 +82,8 @@ def sobol_indices(model: FittedModel, groups: Any, level: float) -> SobolIndices
     names, members = _groups(groups, inputs.names)
     columns = []
     for name, output in outputs.items():
-        parts = anova(output.expansion, members)
-        columns.append(_shares(parts, output.expansion.misfit, reach))
+        parts = anova(inputs, output, members)
+        columns.append(_shares(parts, output.misfit, reach))
         if doubt := _doubt(parts):
             subject = "The fit" if len(outputs) == 1 else f"Output {name!r}"
             warnings.warn(f"{subject} {doubt}", HLSWarning, stacklevel=3)

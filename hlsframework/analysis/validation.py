@@ -1,23 +1,21 @@
-"""Cross-validation that leaves out one point at a time, with all of its runs.
+"""Cross-validation: how well each point's mean is predicted by a fit that did not see it.
 
-With the weights and the prior held fixed the fit is a linear smoother, so a point's residual in
-the fit without it is its ordinary residual over (1 - leverage), and nothing is fitted twice.
+A fit keeps the residuals of its folds. For plain least squares, and for a model of release 1, each
+point is left out by formula instead.
 """
 
 import warnings
-from collections.abc import Iterator
 
 import attrs
 import numpy as np
-import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning
 from hlsframework._text import aligned, shortened
 from hlsframework.analysis.levels import normal_reach
-from hlsframework.contracts import FieldSpace, ProductSpace, Space, evaluate_in_blocks
 from hlsframework.models.expansion import Expansion
-from hlsframework.models.record import Design, FittedModel, column, drop_lone_output
+from hlsframework.models.record import FittedModel, column, drop_lone_output
+from hlsframework.models.smoother import Smoother
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -38,7 +36,8 @@ class Validation:
     noise_rmse : float
         What `rmse` would be for a perfect surrogate, from that noise alone.
     coverage : float
-        The share of the scores within 1.96 of zero: about 0.95 if the error bars are right.
+        The share of the scores within 1.96 of zero, under the input law: about 0.95 if the error
+        bars are right.
     output_names : tuple of str
     """
 
@@ -68,9 +67,10 @@ def describe(validation: Validation, output: int) -> str:
     )
 
 
-def is_quick(space: Space, design: Design) -> bool:
+def is_quick(model: FittedModel) -> bool:
     """Whether validation takes seconds rather than minutes."""
-    return design.means.size * space.size**2 <= 3e10
+    by_formula = sum(output.held_out is None for output in model.outputs)
+    return by_formula * len(model.design.points) * model.space.size**2 <= 3e10
 
 
 def validate(model: FittedModel) -> Validation:
@@ -94,64 +94,29 @@ def validate(model: FittedModel) -> Validation:
         scores=drop_lone_output(scores),
         rmse=root_mean(np.where(lost, np.inf, residuals**2)),
         noise_rmse=root_mean(design.variances.reshape(lost.shape)),
-        coverage=drop_lone_output(np.mean(np.abs(scores) <= normal_reach(0.95), axis=0)),
+        coverage=drop_lone_output(
+            np.average(np.abs(scores) <= normal_reach(0.95), axis=0, weights=design.weights)
+        ),
         output_names=model.output_names,
     )
 
 
 def left_out(model: FittedModel, number: int) -> Floats:
-    """The residuals and the scores of output `number`, (2, m), before any constraint."""
-    space, design, output = model.space, model.design, model.outputs[number].expansion
+    """The residuals and the scores of output `number`, (2, m)."""
+    design, output = model.design, model.outputs[number]
     means = column(design.means, number)
-    start = _prior_mean(space, design, output, number)
-    coefficients, root = _smoother(space, design.points, means, output, start)
-    residuals, leverage, spread = np.empty((3, len(means)))
-    for rows, values in _blocks(space, design.points, output):
-        residuals[rows] = means[rows] - values @ start - values @ coefficients
-        leverage[rows] = output.fit_weights[rows] * np.sum((values @ root) ** 2, axis=1)
-        if not output.shrunk:
-            spread[rows] = np.einsum("ij,ij->i", values @ output.covariance, values)
-    kept = np.where(leverage < 1 - 1e-10, 1 - leverage, np.nan)
-    own = column(design.variances, number) + output.misfit / design.weights
-    if output.shrunk:
-        variance = own * kept
+    if output.held_out is not None:
+        residuals, stds = output.held_out
     else:
-        variance = np.maximum(own * (1 - 2 * leverage) + spread, own * kept**2)
+        assert isinstance(output.predictor, Expansion)
+        residuals, variances = Smoother(
+            expansion=output.predictor,
+            points=design.points,
+            weights=design.weights,
+            means=means,
+            variances=column(design.variances, number),
+            output=number,
+        ).left_out()
+        stds = np.sqrt(variances)
     rounding = 1e-13 * np.abs(means).max() + np.finfo(float).tiny
-    scores = residuals / (np.sqrt(variance) + rounding)
-    return np.array([residuals / kept, scores])
-
-
-def _prior_mean(space: Space, design: Design, output: Expansion, number: int) -> Floats:
-    """The coefficients that the decoder shrank towards."""
-    if output.shrunk and isinstance(space, FieldSpace):
-        return space.prior(number)[0][output.terms]
-    if output.shrunk and isinstance(space, ProductSpace):
-        level = np.average(column(design.means, number), weights=design.weights)
-        return np.where(space.indices[output.terms].any(axis=1), 0.0, level)
-    return np.zeros(len(output.terms))
-
-
-def _smoother(
-    space: Space, points: Floats, means: Floats, output: Expansion, start: Floats
-) -> tuple[Floats, Floats]:
-    """The coefficients less `start`, and a root of the inverse of the penalised Gram matrix."""
-    size = len(output.terms)
-    triangle, scale = np.zeros((size + 1, size + 1)), np.ones(size)
-    if output.prior_variance is not None:  # in units of the prior, whose variances may be 0
-        triangle[:size, :size], scale = np.eye(size), np.sqrt(output.prior_variance)
-    for rows, values in _blocks(space, points, output):
-        block = np.column_stack([values * scale, means[rows] - values @ start])
-        block *= np.sqrt(output.fit_weights[rows, None])
-        triangle = scipy.linalg.qr(np.vstack([block, triangle]), mode="r")[0][: size + 1]
-    factor, target = triangle[:size, :size], triangle[:size, size]
-    if output.shrunk or scipy.linalg.lapack.dtrcon(factor)[0] > 1e-11:
-        inverse = scipy.linalg.solve_triangular(factor, np.eye(size))
-    else:
-        inverse = np.linalg.pinv(factor, rtol=1e-12)
-    root = scale[:, None] * inverse
-    return root @ target, root
-
-
-def _blocks(space: Space, points: Floats, output: Expansion) -> Iterator[tuple[slice, Floats]]:
-    return ((rows, values[:, output.terms]) for rows, values in evaluate_in_blocks(space, points))
+    return np.array([residuals, residuals / (stds + rounding)])

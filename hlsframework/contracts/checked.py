@@ -106,9 +106,13 @@ def prepare(family: contracts.Family, context: contracts.FamilyContext) -> contr
     return ready
 
 
-def fit_family(family: contracts.Family, context: contracts.FamilyContext) -> contracts.Predictor:
-    predictor = _Call("family", family)(family.fit, context, contracts.Predictor)
-    predict(family, predictor, context.points[:_PROBES])
+def fit_family(
+    family: contracts.Family, context: contracts.FamilyContext, *, blame: object = None
+) -> contracts.Predictor:
+    """A fault is laid on the family to `blame`, if that prepared this one."""
+    owner: Any = blame or family
+    predictor = _Call("family", owner)(family.fit, context, contracts.Predictor)
+    predict(owner, predictor, context.points[:_PROBES])
     return predictor
 
 

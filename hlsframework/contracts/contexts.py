@@ -187,7 +187,8 @@ class FamilyContext(_DesignContext):
     lower, upper : float
         The range in which the output's mean lies, such as 0 to 1 for a probability.
     linear : Predictor or None
-        The decoder's fit of these same points. The engine always gives it.
+        The decoder's fit of these same points. The engine gives it to ``prepare``, and to ``fit``
+        unless the family has ``needs_linear = False``.
     starts : tuple of Predictor
         For the fit of all the points, the family's own fits of the folds, from which it may go
         on. Otherwise empty.

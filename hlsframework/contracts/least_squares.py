@@ -147,3 +147,17 @@ def _underdetermined(fit: Fit, context: DecoderContext, unseen: Floats) -> Fit:
         aliasing=fit.aliasing + scale * len(unseen),
         warnings=(warning,),
     )
+
+
+def cross_weighted(context: DecoderContext) -> tuple[Floats, Floats]:
+    """Each point's mean and its variance, with neither fold weighted by its own spread.
+
+    With fold means m_f and variances v_f, these are sum(m_f / v_f) / sum(1 / v_f) and
+    1 / sum(1 / v_f), arranged so that an empty fold, with infinite variance, drops out.
+    """
+    if not (context.fold_variances > 0).all():
+        return context.means.copy(), context.variances
+    least = context.fold_variances.min(axis=0)
+    shares = least / context.fold_variances
+    shift = np.sum(shares * np.where(shares > 0, context.fold_means - context.means, 0), axis=0)
+    return context.means + shift / shares.sum(axis=0), least / shares.sum(axis=0)

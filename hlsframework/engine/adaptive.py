@@ -1,21 +1,34 @@
 """The adaptive schedule: a few growing rounds, each planned from a fit of all runs before it."""
 
+from collections.abc import Callable
+
+import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import BudgetError
+from hlsframework._streams import Stream, stream
 from hlsframework.contracts import ProductSpace, Space
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
-from hlsframework.fitting.assemble import common_space
-from hlsframework.fitting.estimate import Estimate, estimate
-from hlsframework.fitting.noise import known_noise_std
+from hlsframework.fitting.estimate import Estimate, estimate, sketch
+from hlsframework.fitting.given_noise import known_noise_std
+from hlsframework.fitting.spaces import common_space
+from hlsframework.runs.failure_chance import hopeless_near
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
 MIN_BUDGET = 10
-MAX_POINTS = 5000
 _SHARES = (0.04, 0.15, 0.45)  # of the budget, spent by the end of each round but the last
+_FEWEST_POINTS, _MOST_POINTS = 1500, 5000  # what a fit takes in a second, and in ten
+_POINTS_PER_ROOT = 12  # of the budget, as the terms that the runs resolve grow about so
+_POINTS_GROWTH = 0.4  # points come earlier than runs: their share is this power of the runs'
+_REPLICATED, _REPLICATED_IF_QUIET = 0.25, 0.05  # of the new points, to tell noise from misfit
+_NEW_POINTS = 0.7  # the most of a noisy round's runs that are the first at their point
+_PROBES = 0.1  # of the points where runs fail: these are still made, to find the region's edge
+_RESOLVED = 0.9  # of a term's prior variance, below which it is worth sampling for
+_NEAR_TOLERANCE = 1.5  # a sketch's error within this factor calls for the full fit
+_MOST_GROWTH, _LEAST_GROWTH, _OVERSHOOT = 4, 1.3, 1.1  # of the runs, in a round towards a tolerance
 
 
 def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None:
@@ -24,31 +37,70 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
     if not design.spent.any():
         return _first_round(setup, state, design, budget)
     data = state.observations()
-    estimates = estimate(setup.recipe, data.measured())
-    worst = max(estimates, key=lambda each: each.rmse)
-    if setup.tolerance is not None and worst.rmse <= setup.tolerance:
-        return None
-    runs = _round_size(setup, state.planned, budget, worst)
-    fits = tuple(each.fit for each in estimates)
-    space = common_space(setup.space, list(fits))[0]
-    wanted = _points_wanted(setup, state.planned + runs) - design.draws
-    wanted = min(wanted, round(runs * _share_for_new_points(estimates)))
-    before = len(design)
-    if wanted > 0 and setup.n_points is None:
-        resolved = _resolved_space(setup, estimates)
-        design = design.grown(setup, sampler_context(setup, state, resolved, wanted, runs))
-    noise_std = known_noise_std(setup.recipe, design.points)
-    if noise_std is None:
-        noise_std = np.column_stack([_noise_std(e, design.points, data.counts) for e in estimates])
+    estimates = sketch(setup.recipe, data.measured())
+    if setup.tolerance is not None and _worst(estimates).rmse <= _NEAR_TOLERANCE * setup.tolerance:
+        estimates = estimate(setup.recipe, data.measured())
+        if _worst(estimates).rmse <= setup.tolerance:
+            return None
+    runs = _round_size(setup, state.planned, budget, _worst(estimates))
+    before, replicated = len(design), _replicated_share(setup, estimates)
+    design = _with_new_points(setup, state, design, estimates, runs, replicated)
+    minimum = (np.arange(len(design)) >= before).astype(np.int64)
+    twice = _shuffled(setup, state, np.arange(before, len(design)))
+    minimum[twice[: min(round(replicated * len(twice)), runs - len(twice))]] = 2
+    noise_std = _noise_std(setup, estimates, design.points)
+    if setup.recipe.noise_std is None:  # a point's own runs say more than the smooth function
+        noise_std[np.flatnonzero(data.counts)] = np.sqrt([e.noise.variance for e in estimates]).T
     counts = design.allocate(
         setup,
         runs,
-        minimum=(np.arange(len(design)) >= before).astype(np.int64),
-        noise_std=np.broadcast_to(noise_std, (len(design), len(fits))),
-        space=space,
-        fits=fits,
+        minimum=minimum,
+        noise_std=noise_std,
+        space=common_space(setup.space, [each.linear.space for each in estimates])[0],
+        fits=tuple(each.linear for each in estimates),
+        predictors=tuple(each.predictor for each in estimates),
     )
     return design.round(state.planned, counts, rmse=tuple(each.rmse for each in estimates))
+
+
+def _worst(estimates: list[Estimate]) -> Estimate:
+    return max(estimates, key=lambda each: each.rmse)
+
+
+def _shuffled(setup: Setup, state: StudyState, values: Ints) -> Ints:
+    """Every fourth point of a Sobol sequence lies in one region, so replicates go at random."""
+    return stream(setup.key, Stream.REPLICATES, state.planned).permutation(values)
+
+
+def _with_new_points(
+    setup: Setup,
+    state: StudyState,
+    design: PointSet,
+    estimates: list[Estimate],
+    runs: int,
+    replicated: float,
+) -> PointSet:
+    most = _NEW_POINTS if replicated == _REPLICATED else 1 / (1 + replicated)
+    wanted = min(_points_wanted(setup, state.planned + runs) - design.draws, round(most * runs))
+    if wanted <= 0 or setup.n_points is not None:
+        return design
+    context = attrs.evolve(
+        sampler_context(setup, state, _resolved_space(setup, estimates), wanted, runs),
+        fits=tuple(each.linear for each in estimates),
+        predictors=tuple(each.predictor for each in estimates),
+        noise_std=lambda points: _noise_std(setup, estimates, points),
+        runs=runs,
+    )
+    return design.grown(setup, context, _chance_of_use(state, design))
+
+
+def _chance_of_use(state: StudyState, design: PointSet) -> Callable[[Floats], Floats] | None:
+    made, succeeded = state.attempts()
+    tried = made > 0
+    if succeeded[tried].all():
+        return None
+    is_hopeless = hopeless_near(design.points[tried], succeeded[tried] == 0)
+    return lambda points: np.where(is_hopeless(points), _PROBES, 1.0)
 
 
 def _first_round(setup: Setup, state: StudyState, design: PointSet, budget: int) -> Round:
@@ -69,33 +121,35 @@ def _first_round(setup: Setup, state: StudyState, design: PointSet, budget: int)
     design = design.grown(setup, sampler_context(setup, state, setup.space, wanted, budget))
     runs = len(design) * setup.pilot if setup.pilot else max(runs, round(1.2 * len(design)))
     counts = np.diff(np.linspace(0, min(runs, budget), len(design) + 1).round()).astype(np.int64)
-    return design.round(state.planned, counts)
+    return design.round(state.planned, _shuffled(setup, state, counts))
 
 
 def _round_size(setup: Setup, spent: int, budget: int, worst: Estimate) -> int:
     if setup.tolerance is None:
         ends = [share * setup.budget for share in _SHARES if share * setup.budget > 2 * spent]
         return int(min(ends[0] - spent, budget)) if ends else budget
-    excess = np.log(worst.rmse**2) - np.log(max(setup.tolerance**2, 1e-300))
-    growth = np.exp(min(excess / worst.fit.rate, np.log(4)))
-    runs = int(spent * max(1.1 * growth - 1, 0.3)) + 1
-    return budget if runs > 0.8 * budget else runs
+    excess = np.log(worst.error) - np.log(max(setup.tolerance**2, 1e-300))
+    growth = np.exp(min(excess / worst.rate, np.log(_MOST_GROWTH)))
+    runs = int(spent * (max(_OVERSHOOT * growth, _LEAST_GROWTH) - 1)) + 1
+    return budget if runs > 0.8 * budget else runs  # a last round would be too small to pay
 
 
 def _points_wanted(setup: Setup, spent: int) -> int:
     """Points cost only computing time, so there are as many as the fit can cheaply take."""
-    horizon = setup.budget if setup.tolerance is None else min(setup.budget, 4 * spent)
-    if isinstance(setup.space, ProductSpace):
-        total = max(np.clip(12 * np.sqrt(horizon), 1200, MAX_POINTS), 3 * setup.space.size)
+    horizon = setup.budget if setup.tolerance is None else min(setup.budget, _MOST_GROWTH * spent)
+    if isinstance(setup.space, ProductSpace) or setup.recipe.families:
+        usual = np.clip(_POINTS_PER_ROOT * np.sqrt(horizon), _FEWEST_POINTS, _MOST_POINTS)
+        total = max(usual, 3 * setup.space.size)
     else:
         total = max(6 * setup.space.size, 300)
-    return int(total * (spent / horizon) ** 0.4)
+    return int(total * (spent / horizon) ** _POINTS_GROWTH)
 
 
-def _share_for_new_points(estimates: list[Estimate]) -> float:
-    """The most that new points may take of a round: all of it if replicates would teach nothing."""
-    noisy = any(each.noise.variance.mean() > each.rmse**2 for each in estimates)
-    return 0.6 if noisy else 1.0
+def _replicated_share(setup: Setup, estimates: list[Estimate]) -> float:
+    """Some points are always run twice, so that noise can never be mistaken for misfit for long."""
+    if any(each.noise.variance.mean() > _REPLICATED_IF_QUIET * each.error for each in estimates):
+        return _REPLICATED
+    return _REPLICATED_IF_QUIET if setup.recipe.noise_std is None else 0.0
 
 
 def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
@@ -104,15 +158,18 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
     if not (isinstance(space, ProductSpace) and space.adaptive):
         return space
     kept = [np.zeros((1, setup.inputs.dimension), dtype=np.int64)]
-    for fit in (each.fit for each in estimates):
+    for fit in (each.linear for each in estimates):
         assert isinstance(fit.space, ProductSpace)
         prior = np.inf if fit.prior_variance is None else fit.prior_variance
-        kept.append(fit.space.indices[np.diag(np.asarray(fit.covariance)) < 0.9 * prior])
+        kept.append(fit.space.indices[np.diag(np.asarray(fit.covariance)) < _RESOLVED * prior])
     return space.with_indices(np.unique(np.vstack(kept), axis=0))
 
 
-def _noise_std(result: Estimate, points: Floats, counts: Ints) -> Floats:
-    """At every point of the design, of which the first ``len(counts)`` were there for the fit."""
-    variance = result.noise.model.variance(points)
-    variance[np.flatnonzero(counts)] = result.noise.variance
-    return np.sqrt(variance)
+def _noise_std(setup: Setup, estimates: list[Estimate], points: Floats) -> Floats:
+    """Of one run, (k, outputs)."""
+    known = known_noise_std(setup.recipe, points)
+    if known is not None:
+        return np.broadcast_to(known, (len(points), len(estimates)))
+    return np.sqrt(
+        np.column_stack([e.noise.at(points, e.predictor.value(points)) for e in estimates])
+    )

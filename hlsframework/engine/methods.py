@@ -30,7 +30,9 @@ class Method:
 
 
 METHODS = {
-    "auto": Method(grid_sampler="discretized", allocator="auto", decoder="auto", adaptive=True),
+    "auto": Method(
+        sampler="auto", grid_sampler="auto", allocator="auto", decoder="auto", adaptive=True
+    ),
     "hls-0": Method(allocator="equal", decoder="plain"),
     "hls-1": Method(allocator="neyman", decoder="plain"),
     "hls-2": Method(allocator="a-optimal", decoder="reweighted"),

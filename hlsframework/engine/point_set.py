@@ -1,11 +1,21 @@
 """The steps that every schedule shares: adding points, and sharing runs among them."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints, check_design_size, distinct_rows
 from hlsframework._streams import Stream, stream
-from hlsframework.contracts import AllocatorContext, Fit, SamplerContext, Space, checked
+from hlsframework.contracts import (
+    AllocatorContext,
+    Fit,
+    Predictor,
+    Sample,
+    SamplerContext,
+    Space,
+    checked,
+)
 from hlsframework.engine.setup import Setup
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
@@ -31,9 +41,20 @@ class PointSet:
     def __len__(self) -> int:
         return len(self.points)
 
-    def grown(self, setup: Setup, context: SamplerContext) -> "PointSet":
-        """With a further sample. A point drawn again gains weight instead of a row."""
+    def grown(
+        self,
+        setup: Setup,
+        context: SamplerContext,
+        chances: Callable[[Floats], Floats] | None = None,
+    ) -> "PointSet":
+        """With a further sample. A point drawn again gains weight instead of a row.
+
+        `chances` gives, for any points, the chance with which each is kept.
+        """
         sample = checked.sample(setup.sampler, context)
+        if chances is not None:
+            kept = context.rng.random(len(sample.points)) < chances(sample.points)
+            sample = Sample(sample.points[kept], sample.weights[kept])
         points = np.vstack([self.points, sample.points])
         mass = np.concatenate([self.weights * (self.draws / max(1, len(self))), sample.weights])
         first, group = distinct_rows(points)
@@ -51,6 +72,7 @@ class PointSet:
         noise_std: Floats,
         space: Space,
         fits: tuple[Fit, ...] = (),
+        predictors: tuple[Predictor, ...] = (),
     ) -> Ints:
         """Further runs per point. `noise_std` has shape (m, outputs)."""
         context = AllocatorContext(
@@ -64,6 +86,8 @@ class PointSet:
             minimum=minimum,
             spent=self.spent.sum(axis=1),
             fits=fits,
+            predictors=predictors,
+            rng=stream(setup.key, Stream.ALLOCATOR, int(self.spent.sum())),
         )
         return checked.allocate(setup.allocator, context)
 

@@ -8,7 +8,7 @@ from hlsframework._errors import BudgetError, InputError
 from hlsframework.contracts import FieldSpace
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
-from hlsframework.fitting.noise import given_noise_std, sample_noise_std
+from hlsframework.fitting.given_noise import given_noise_std, sample_noise_std
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 

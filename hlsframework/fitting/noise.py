@@ -1,44 +1,190 @@
-"""How noisy the simulator is at each point."""
+"""The variance of one run at each point, estimated so that it does not bias the fit.
 
+Under skewed noise a high mean comes with a high spread, so weights taken from the runs that they
+weight would pull the fit down. Hence the noise function that weights a point is fitted to the
+other folds, and each half of a point's runs is weighted by the spread of the other half:
+
+    variance = (strength smooth + squares) / (strength + freedom),
+
+which is the posterior of an inverse chi-squared prior that is centred on the smooth function.
+"""
+
+import attrs
 import numpy as np
+import scipy
 
-from hlsframework._arrays import Floats
-from hlsframework._errors import InputError
-from hlsframework.contracts import FieldSpace
-from hlsframework.fitting.recipe import Recipe
+from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework.contracts import NoiseContext, NoiseFunction, checked
+from hlsframework.fitting.output_runs import FOLDS, HeldOut, OutputRuns
+from hlsframework.models.noise import LogVarianceSeries, event_variance
 from hlsframework.runs.moments import Moments
 
+_POOLINGS = np.array([0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1])
+_FEWEST_TO_CROSS = 24  # estimates, below which no function is more than a constant anyway
+_KNOWN_FREEDOM = 1e3
+_FEWEST_PAIRS, _USUAL_STRENGTH = 8, 30.0  # points with two spreads, and the strength with fewer
+_STRENGTHS = (2.0, 1e6)
 
-def known_noise_std(recipe: Recipe, points: Floats) -> Floats | None:
-    """The user's sigma at `points`, (m, 1) or (m, outputs), if there is one."""
-    if recipe.noise_std is None:
-        return None
-    given = recipe.noise_std(points.copy()) if callable(recipe.noise_std) else recipe.noise_std
-    values = np.asarray(given, dtype=float)
-    values = np.full(len(points), values) if values.ndim == 0 else values
-    if values.ndim > 2 or len(values) != len(points):
-        raise InputError(
-            f"noise_std returned shape {values.shape} for {len(points)} points. Return one value "
-            "for each row, or a row of values with one for each output."
+
+@attrs.frozen(eq=False)
+class Noise:
+    """The variance of one run of one output: as a `function`, and at the m points.
+
+    `expected` is the best estimate. The others are for weighting, and so allow for an event not
+    yet seen: `variance` uses all of a point's runs, and ``crossed[h]``, (2, m), leaves out half h.
+    None of those is below `least`.
+    """
+
+    function: NoiseFunction
+    expected: Floats
+    variance: Floats
+    crossed: Floats
+    least: float = 0.0
+
+    def at(self, points: Floats, means: Floats) -> Floats:
+        """The variance to weight new points by."""
+        return np.maximum(self.function.variance(points, means), self.least)
+
+    def __getitem__(self, rows: Bools | Ints) -> "Noise":
+        return Noise(
+            self.function,
+            self.expected[rows],
+            self.variance[rows],
+            self.crossed[:, rows],
+            self.least,
         )
-    if not (np.isfinite(values) & (values >= 0)).all():
-        raise InputError("noise_std returned values that are negative, NaN or infinite.")
-    return values.reshape(len(points), -1)
 
 
-def given_noise_std(recipe: Recipe, points: Floats) -> Floats | None:
-    """Sigma at no cost in runs: the user's, or else that of a random subspace's realisations."""
-    if recipe.noise_std is None and isinstance(recipe.space, FieldSpace):
-        return _lift_zeros(recipe.space.noise_std(points) ** 2, recipe.space.size)
-    return known_noise_std(recipe, points)
+def first_noise(runs: OutputRuns, *, rough: bool) -> Noise:
+    """Before any fit: what the user knows, or else what the replicates show.
+
+    A `rough` estimate, which serves a pilot fit only, is spared the folds.
+    """
+    no_fit = np.zeros(len(runs))
+    if runs.known_std is None:
+        return _smoothed(runs, no_fit, runs.squares, runs.freedom.astype(float), rough=rough)
+    known, freedom = runs.known_std**2, np.full(len(runs), _KNOWN_FREEDOM)
+    function = _fitted(runs, no_fit, known * freedom, freedom, freedom > 0)
+    return Noise(function, known, known, np.tile(known, (2, 1)))
 
 
-def sample_noise_std(moments: Moments) -> Floats:
-    """The sample standard deviation at each point, (m, outputs)."""
-    return _lift_zeros(moments.variance, np.maximum(moments.freedom, 1)[:, None])
+def noise_is_settled(runs: OutputRuns, noise: Noise) -> bool:
+    """Whether a fit could add nothing: the noise is known, or the replicates show that it is 0."""
+    replicates = runs.freedom.sum()
+    # Outputs that take few values can agree by chance.
+    could_have_varied = len(np.unique(runs.means)) > len(runs) / 2 or replicates >= len(runs)
+    return runs.known_std is not None or bool(
+        replicates and could_have_varied and not noise.expected.any()
+    )
 
 
-def _lift_zeros(variance: Floats, freedom: object) -> Floats:
-    """Standard deviations, where a point with no spread may only have missed a rare event."""
-    floor = variance.mean(axis=0) / np.asarray(freedom)
-    return np.sqrt(np.where(variance > 0, variance, floor))
+def refined_noise(runs: OutputRuns, noise: Noise, held_out: HeldOut, misfit: float = 0.0) -> Noise:
+    """With the fitted mean as a variable, and with what the residuals add to the replicates.
+
+    A residual r has the variance n + u, from the noise n in the mean and the fit's own error u.
+    So r^2 n / (n + u) estimates n, and is given the share n / (n + u) of a degree of freedom. The
+    part `misfit` of u looks just like noise, and is taken for noise as far as the replicates allow.
+    """
+    if noise_is_settled(runs, noise):
+        return noise
+    own = noise.variance / runs.counts
+    doubtful = np.minimum(misfit / runs.weights, held_out.variances)
+    if own.any():
+        replicates = runs.freedom.sum()
+        most = replicates / scipy.special.chdtri(replicates, 0.975) if replicates else 1.0
+        doubtful = np.minimum(doubtful, (most - 1) * own)
+    total = own + held_out.variances
+    shares = np.divide(own + doubtful, total, out=np.ones(len(runs)), where=total > 0)
+    shares = np.maximum(shares, 0.02 if not own.any() else 1e-6)
+    squares = runs.counts * (shares * (runs.means - held_out.values)) ** 2
+    return _smoothed(runs, held_out.values, runs.squares + squares, runs.freedom + shares)
+
+
+def _smoothed(
+    runs: OutputRuns, means: Floats, squares: Floats, freedom: Floats, *, rough: bool = False
+) -> Noise:
+    if not squares.any():
+        none = np.zeros(len(runs))
+        constant = LogVarianceSeries.constant(0.0, runs.points.shape[1])
+        return Noise(constant, none, none, np.tile(none, (2, 1)))
+    function = _fitted(runs, means, squares, freedom, freedom > 0)
+    if rough or np.count_nonzero(freedom) < _FEWEST_TO_CROSS:
+        smooth = function.variance(runs.points, means)
+    else:
+        function, smooth = _cross_fitted(runs, function, means, squares, freedom)
+    halves, pooled = runs.replicates, runs.replicates.pooled()
+    grain = event_variance(runs.squares[runs.freedom > 0], pooled.count)
+    errors = (halves.variance[..., 0] - smooth[:, None]) / (smooth + grain + 1e-300)[:, None]
+    strength = _strength(errors, halves.freedom)
+
+    def moderated(own: Moments) -> Floats:
+        return (strength * smooth + own.squares[:, 0]) / (strength + own.freedom)
+
+    crossed, expected = [moderated(halves[:, half]) for half in (1, 0)], moderated(pooled)
+    floor = grain / 4
+    variance = np.maximum(expected, floor)
+    return Noise(function, expected, variance, np.maximum(crossed, floor), float(variance.min()))
+
+
+def _cross_fitted(
+    runs: OutputRuns, function: NoiseFunction, means: Floats, squares: Floats, freedom: Floats
+) -> tuple[NoiseFunction, Floats]:
+    """The function of all the estimates, and at each point that of the other folds.
+
+    Rare large runs make a function wild: quiet wherever none happened to fall. So the second is
+    mixed with the pooled variance, in the proportion of least held-out gamma deviance,
+    sum(squares / v + freedom log v).
+    """
+    seen, pooled = freedom > 0, squares.sum() / freedom.sum()
+    smooth = np.empty(len(runs))
+    for fold in range(FOLDS):
+        held = runs.folds % FOLDS == fold
+        others = (
+            _fitted(runs, means, squares, freedom, seen & ~held)
+            if (seen & ~held).any()
+            else function
+        )
+        smooth[held] = others.variance(runs.points[held], means[held])
+    mixtures = (
+        np.maximum(smooth + share * (pooled - smooth), 1e-30 * pooled) for share in _POOLINGS
+    )
+    share = _POOLINGS[np.argmin([np.sum(squares / v + freedom * np.log(v)) for v in mixtures])]
+    if share == 1 and isinstance(function, LogVarianceSeries):
+        function = LogVarianceSeries.constant(pooled, runs.points.shape[1])
+    return function, smooth + share * (pooled - smooth)
+
+
+def _fitted(
+    runs: OutputRuns, means: Floats, squares: Floats, freedom: Floats, rows: Bools
+) -> NoiseFunction:
+    context = NoiseContext(
+        inputs=runs.recipe.inputs,
+        points=runs.points[rows],
+        counts=runs.counts[rows],
+        means=means[rows],
+        variances=squares[rows] / freedom[rows],
+        freedom=freedom[rows],
+        rng=runs.rng(),
+        output=runs.output,
+    )
+    return checked.fit_noise(runs.recipe.noise, context)
+
+
+def _strength(errors: Floats, freedom: Ints) -> float:
+    """The degrees of freedom that the smooth function is worth beside a point's own runs.
+
+    `errors`, (m, 2), are the relative errors of each half's sample variance. The mean of their
+    product is the variance b of the real differences from the function, and the mean square of
+    their difference gives the sampling variance c / freedom. The strength is c / b.
+    """
+    both = freedom.min(axis=1) > 0
+    if both.sum() < _FEWEST_PAIRS:
+        return _USUAL_STRENGTH
+    first, second = np.minimum(errors[both].T, 1e30)
+    scatter = (1 / freedom[both]).sum(axis=1)
+    weights = 1 / (scatter + 0.2) ** 2  # 0.2 stands for the real differences, so none dominates
+    weights /= weights.sum()
+    shared = weights @ (first * second)
+    shared -= np.linalg.norm(weights * (first * second - shared))  # one standard error
+    sampling = max(2.0, float(weights @ ((first - second) ** 2 / scatter)))  # 2 if normal
+    return float(np.clip(sampling / max(shared, 1e-9), *_STRENGTHS))

@@ -8,9 +8,13 @@ import numpy as np
 
 from hlsframework import contracts
 from hlsframework._arrays import Floats, Ints
+from hlsframework._errors import InputError
 from hlsframework._streams import Stream, stream
-from hlsframework.contracts import checked
+from hlsframework.contracts import checked, registry
 from hlsframework.contracts.batch import MAX_SEED, run_seeds
+
+# Small networks do better where the signal is weak, and large ones where it is intricate.
+DEFAULT_FAMILIES = ("polynomial", "link", "kernel", "network", {"name": "network", "width": 4})
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -18,6 +22,8 @@ class Recipe:
     """`key` is the root of all randomness, and `noise_std` is the user's, if it is known.
 
     `adaptive` is False for a published method, which weights by the noise that it is given.
+    `families` are those to blend, with their names, and none if the linear fit is pinned. If the
+    user left the choice to us, some may be passed over where they cannot help.
     """
 
     inputs: contracts.Inputs
@@ -27,6 +33,9 @@ class Recipe:
     space: contracts.Space
     decoder: contracts.Decoder
     projector: contracts.Projector | None
+    families: tuple[tuple[str, contracts.Family], ...]
+    chooses_families: bool
+    noise: contracts.NoiseModel
     noise_std: float | Callable[[Floats], Any] | None
 
     def project(self, space: contracts.Space, start: Floats, output: int) -> contracts.Projection:
@@ -60,6 +69,9 @@ def make_recipe(
     def spare_seeds(count: int) -> Ints:
         return run_seeds(key, MAX_SEED - 1 - np.arange(count))
 
+    pinned = not adaptive or any(each is not None for each in (basis, decoder, projector))
+    named = _families(families, adaptive=adaptive, pinned=pinned, constrained=projector is not None)
+    noise = optional_component("noise", noise, "auto" if adaptive else "inputs")
     decoder = optional_component("decoder", decoder, default_decoder)
     projector = optional_component("projector", projector)
     context = contracts.BasisContext(
@@ -78,10 +90,41 @@ def make_recipe(
         space=space,
         decoder=decoder,
         projector=projector,
+        families=named,
+        chooses_families=families is None,
+        noise=noise,
         noise_std=noise_std,
     )
     recipe.project(space, np.zeros(space.size), 0)  # so that it can refuse before any run
     return recipe
+
+
+def _families(
+    given: Any, *, adaptive: bool, pinned: bool, constrained: bool
+) -> tuple[tuple[str, contracts.Family], ...]:
+    if given is None:
+        given = () if pinned else DEFAULT_FAMILIES
+    elif not (given := given if isinstance(given, list | tuple) else [given]):
+        raise InputError(
+            "families is empty. Name one at least, such as 'polynomial', or leave it out."
+        )
+    families = [contracts.resolve("family", each) for each in given]
+    named = tuple((_name_of(family), family) for family in families)
+    linear_only = all(name == "polynomial" for name, _ in named)
+    if not linear_only and (constrained or not adaptive):
+        reason = "A projector constrains" if constrained else "A published method makes"
+        raise InputError(
+            f"{reason} only the linear fit, so it cannot be blended with other families. Leave out "
+            f"families, or {'the projector' if constrained else 'use method auto'}."
+        )
+    return () if linear_only and pinned else named
+
+
+def _name_of(family: contracts.Family) -> str:
+    registered = registry.entries("family").items()
+    return next(
+        (name for name, e in registered if e.factory is type(family)), type(family).__name__
+    )
 
 
 def optional_component(kind: str, given: Any, default: Any = None) -> Any:

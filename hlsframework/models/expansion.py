@@ -9,6 +9,7 @@ from hlsframework._arrays import Floats, Ints, State, row_blocks
 from hlsframework.contracts import (
     DecoderContext,
     DifferentiableSpace,
+    ExactSpace,
     Fit,
     Inputs,
     RestoreContext,
@@ -17,9 +18,11 @@ from hlsframework.contracts import (
 )
 from hlsframework.contracts.spaces import CombiningSpace
 from hlsframework.inputs.marginals import Marginal, is_constant
+from hlsframework.inputs.sequences import unit_points
 from hlsframework.models.random_errors import normal_draws, rough_field
 from hlsframework.models.saved import restored, space_state
 
+_PROJECTION_POINTS = 2**14
 _STEP = np.finfo(float).eps ** (1 / 3)  # balances rounding and truncation in a central difference
 
 
@@ -53,6 +56,11 @@ class Expansion:
         """Whether `coefficients` and `covariance` are a posterior's, not an unbiased estimate's."""
         return self.prior_variance is not None
 
+    @property
+    def mean_square_error(self) -> float:
+        """The mean of `variance` under the input law, by Parseval's identity."""
+        return float(np.trace(self.covariance) + self.misfit)
+
     def embedded(self, coefficients: Floats) -> Floats:
         """`coefficients` on `terms`, (terms, ...), as coefficients on the whole space."""
         whole = np.zeros((self.space.size, *coefficients.shape[1:]))
@@ -76,8 +84,8 @@ class Expansion:
 
     def draws(self, count: int, rng: np.random.Generator) -> Callable[[Floats], Floats]:
         errors = self.embedded(normal_draws(self.covariance, count, rng))
-        rough, size = rough_field(self.inputs, count, rng), np.sqrt(self.misfit)
-        return lambda points: combine(self.space, points, errors) + size * rough(points)
+        rough = rough_field(self.inputs, self.misfit, count, rng)
+        return lambda points: combine(self.space, points, errors) + rough(points)
 
     def state(self) -> State:
         return {"family": "polynomial", "space": space_state(self.space), **self.arrays()}
@@ -136,6 +144,25 @@ def combine(space: Space, points: Floats, coefficients: Floats) -> Floats:
         for rows, values in evaluate_in_blocks(space, points):
             result[rows] = values @ coefficients
     return result
+
+
+def projection(function: Callable[[Floats], Floats], space: Space, inputs: Inputs) -> Floats:
+    """The coefficients of the nearest member of `space`, by least squares on Sobol points.
+
+    They are Christoffel points where the space has them, since high degrees live in the tails.
+    """
+    rng = np.random.default_rng(0)
+    if isinstance(space, ExactSpace):
+        unit = unit_points(_PROJECTION_POINTS, inputs.dimension, rng, draws="sobol")
+        points, weights = space.christoffel_points(unit), None
+    else:
+        points, weights = inputs.quadrature(_PROJECTION_POINTS, rng, tails=True)
+    gram, moments = np.zeros((space.size, space.size)), np.zeros(space.size)
+    for rows, values in evaluate_in_blocks(space, points):
+        own = 1 / np.sum(values**2, axis=1) if weights is None else weights[rows]
+        gram += values.T * own @ values
+        moments += (own * function(points[rows])) @ values
+    return np.linalg.lstsq(gram, moments)[0]
 
 
 def slopes(space: Space, inputs: Inputs, points: Floats, coefficients: Floats) -> Floats:

@@ -17,17 +17,21 @@ def normal_draws(covariance: Floats, count: int, rng: np.random.Generator) -> Fl
     return axes * np.sqrt(np.maximum(spectrum, 0)) @ rng.standard_normal((len(spectrum), count))
 
 
-def rough_field(inputs: Inputs, count: int, rng: np.random.Generator) -> Callable[[Floats], Floats]:
-    """`count` functions that vary quickly, with variance exactly 1 at every point.
+def rough_field(
+    inputs: Inputs, variance: float, count: int, rng: np.random.Generator
+) -> Callable[[Floats], Floats]:
+    """`count` functions that vary quickly, with exactly that `variance` at every point.
 
-    Each is sum_j (a_j cos w_j'x + b_j sin w_j'x) / sqrt(J), for standard normal a and b. They
-    stand for misfit, of which only the size is known.
+    Each is a multiple of sum_j (a_j cos w_j'x + b_j sin w_j'x) / sqrt(J), for standard normal
+    a and b. They stand for misfit, of which only the size is known.
     """
+    if variance == 0:
+        return lambda points: np.zeros((len(points), count))
     quartiles = np.array([m.quantile(np.array([0.25, 0.75])) for m in inputs.marginals])
     ranges = np.ptp(quartiles, axis=1)
     scales = _FREQUENCY / np.sqrt(inputs.dimension) / np.where(ranges > 0, ranges, 1)
     frequencies = scales[:, None] * rng.standard_normal((inputs.dimension, _WAVES))
-    amplitudes = rng.standard_normal((2 * _WAVES, count)) / np.sqrt(_WAVES)
+    amplitudes = rng.standard_normal((2 * _WAVES, count)) * np.sqrt(variance / _WAVES)
 
     def field(points: Floats) -> Floats:
         phases = points @ frequencies

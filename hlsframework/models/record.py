@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints, read_only, row_blocks
-from hlsframework.contracts import Inputs, Predictor, Space
-from hlsframework.models.expansion import Expansion, combine, slopes
-from hlsframework.models.noise import NoiseModel
+from hlsframework.contracts import Inputs, NoiseFunction, Predictor, Space
+from hlsframework.models.expansion import Expansion, combine, projection, slopes
+from hlsframework.models.noise import LogVarianceSeries
 from hlsframework.models.report import Report
 
 
@@ -48,19 +48,39 @@ class Design:
 class OutputModel:
     """One output: its `predictor`, whose values are clipped to `lower` and `upper`, and its noise.
 
-    `expansion` is the predictor's projection on the model's space.
+    `held_out`, (2, m), has each point's residual in a fit that did not see it, and the standard
+    deviation expected of that residual. It is None for a fit that is validated by formula.
     """
 
     predictor: Predictor
-    expansion: Expansion
-    noise: NoiseModel
+    noise: NoiseFunction
     lower: float = -np.inf
     upper: float = np.inf
+    held_out: Floats | None = None
 
     @property
     def linear(self) -> bool:
-        """Whether the expansion gives the predictor's values exactly."""
-        return self.predictor is self.expansion
+        """Whether the predictor is an `Expansion` in the model's space."""
+        return isinstance(self.predictor, Expansion)
+
+    @property
+    def shrunk(self) -> bool:
+        """Whether the predictor is a posterior's mean, and not an unbiased estimate."""
+        return not isinstance(self.predictor, Expansion) or self.predictor.shrunk
+
+    @property
+    def misfit(self) -> float:
+        """The mean square error that lies outside a linear output's space."""
+        return self.predictor.misfit if isinstance(self.predictor, Expansion) else 0.0
+
+    def value(self, points: Floats) -> Floats:
+        return np.clip(self.predictor.value(points), self.lower, self.upper)
+
+    def noise_std(self, points: Floats) -> Floats:
+        # Predicting may be dear, as in a random subspace, so it is spared where it is not read.
+        series = isinstance(self.noise, LogVarianceSeries) and not self.noise.reads_mean(points)
+        means = np.zeros(len(points)) if series else self.value(points)
+        return np.sqrt(self.noise.variance(points, means))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -83,9 +103,8 @@ class FittedModel:
 
     @cached_property
     def coefficients(self) -> Floats:
-        """Of each output's expansion, (size, outputs)."""
-        expansions = (output.expansion for output in self.outputs)
-        return read_only(np.column_stack([e.embedded(e.coefficients) for e in expansions]))
+        """Of each output's projection on the space, (size, outputs)."""
+        return read_only(np.column_stack([self._projection(each) for each in self.outputs]))
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -114,13 +133,22 @@ class FittedModel:
         result = np.empty((len(points), len(self.outputs)))
         for rows in row_blocks(len(points), 32):
             for column, output in enumerate(self.outputs):
-                result[rows, column] = np.sqrt(output.noise.variance(points[rows]))
+                result[rows, column] = output.noise_std(points[rows])
         return result
 
     def interval(self, centre: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """`centre` less and plus `margin`, within each output's bounds."""
         lower, upper = self.bounds
         return np.maximum(centre - margin, lower), np.minimum(centre + margin, upper)
+
+    @cached_property
+    def _linear_coefficients(self) -> Floats:
+        return np.column_stack([self._projection(each) for each in self.outputs if each.linear])
+
+    def _projection(self, output: OutputModel) -> Floats:
+        if isinstance(output.predictor, Expansion):
+            return output.predictor.embedded(output.predictor.coefficients)
+        return projection(output.value, self.space, self.inputs)
 
     def _unclipped(self, points: Floats) -> Floats:
         return self._by_output(
@@ -134,9 +162,9 @@ class FittedModel:
         """The linear outputs `together`, from their coefficients, and each other one `alone`."""
         linear = [output.linear for output in self.outputs]
         if all(linear):
-            return together(self.coefficients)
+            return together(self._linear_coefficients)
         shared = iter(
-            np.moveaxis(together(self.coefficients[:, linear]), -1, 0) if any(linear) else ()
+            np.moveaxis(together(self._linear_coefficients), -1, 0) if any(linear) else ()
         )
         return np.stack(
             [next(shared) if o.linear else alone(o.predictor) for o in self.outputs], -1

@@ -59,6 +59,9 @@ class Report:
     evaluations : int
         Evaluations that built a random subspace, which the budget does not count.
     n_points, n_terms : int
+        For a blend, the terms are those of its projection on the polynomials.
+    blend : tuple of dict
+        For each output, the weight of each family by name. Empty where the fit is linear.
     rmse : float
         The estimated root-mean-square error under the input law.
     noise_rmse, misfit_rmse : float
@@ -85,6 +88,7 @@ class Report:
     evaluations: int = 0
     n_points: int
     n_terms: int
+    blend: tuple[Mapping[str, float], ...] = ()
     rmse: Any = attrs.field(converter=_per_output)
     noise_rmse: Any = attrs.field(converter=_per_output)
     misfit_rmse: Any = attrs.field(converter=_per_output)
@@ -118,13 +122,19 @@ def summary(report: Report) -> list[tuple[str, str]]:
     """The report in words, as (label, text), without its failures and warnings."""
     failed = f", of which {report.failed:,} failed" if report.failed else ""
     ending = _ENDINGS.get(report.stop_reason, report.stop_reason)
+    blends = report.blend if any(report.blend) else ()
     fit = f"method {report.method!r}, {report.n_terms:,} terms"
+    if len(blends) == 1:
+        fit = f"method {report.method!r}, {_made_of(blends[0])}"
     if report.evaluations:
         fit += f", built from {report.evaluations:,} evaluations outside the budget"
     rows = [
         ("Runs", f"{report.runs:,} at {report.n_points:,} points{failed}; {ending}"),
         ("Fit", fit),
     ]
+    if len(blends) > 1:
+        pairs = zip(report.output_names, blends, strict=True)
+        rows += [(f"Fit of {shortened(name)}", _made_of(blend)) for name, blend in pairs]
     errors = np.column_stack(
         [report.rmse, report.noise_rmse, report.misfit_rmse, report.runs_to_halve]
     )
@@ -139,6 +149,11 @@ def summary(report: Report) -> list[tuple[str, str]]:
     if report.violation > 0:
         rows.append(("Constraints", f"met to within {report.violation:.1g} of the fit's range"))
     return rows
+
+
+def _made_of(blend: Mapping[str, float]) -> str:
+    parts = ", ".join(f"{weight:.0%} {printable(name)}" for name, weight in blend.items())
+    return f"a blend of {parts}" if blend else "the linear fit alone"
 
 
 def _advice(further: float) -> str:

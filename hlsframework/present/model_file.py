@@ -13,16 +13,16 @@ import numpy as np
 
 from hlsframework._arrays import State
 from hlsframework._errors import HLSError, InputError, PluginError
-from hlsframework.contracts import Inputs, RestoreContext, Space
+from hlsframework.contracts import Predictor, RestoreContext, Space
 from hlsframework.inputs import restore_inputs
+from hlsframework.models.calibrated import Calibrated
 from hlsframework.models.expansion import Expansion
-from hlsframework.models.noise import NoiseModel
 from hlsframework.models.record import Design, FittedModel, OutputModel
 from hlsframework.models.report import Failure, Report
 from hlsframework.models.saved import restored, restorer, space_state
 from hlsframework.present.archive import decode, read_document, write_archive
 
-FORMAT, VERSION = "hlsframework-model", 1
+FORMAT, VERSION = "hlsframework-model", 2
 _CHECK_POINTS = 5  # few, since a random subspace runs the simulator to predict
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError, RuntimeError)
 _NONSENSE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
@@ -40,11 +40,7 @@ def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
         "inputs": model.inputs.state(),
         "space": space_state(space),
         "output_names": report.pop("output_names"),
-        "outputs": [
-            output.expansion.arrays()
-            | {"noise": attrs.asdict(output.noise), "lower": output.lower, "upper": output.upper}
-            for output in model.outputs
-        ],
+        "outputs": [_output_state(output) for output in model.outputs],
         "design": design,
         "report": report,
         "check": {"points": points, "predictions": model.value(points)},
@@ -74,7 +70,7 @@ def read(path: str | os.PathLike[str], field: Any) -> FittedModel:
         inputs = restore_inputs(state["inputs"])
     with _damage_explained(source, field):
         context = RestoreContext(state=state["space"], inputs=inputs, field=field)
-        model = _model(state, inputs, restored("basis", state["space"], context))
+        model = _model(state, context, restored("basis", state["space"], context))
         _check_shapes(model)
         _check_predictions(model, state["check"], source)
     return model
@@ -116,31 +112,43 @@ def _check_version(document: State, source: Path) -> None:
         )
 
 
-def _model(state: State, inputs: Inputs, space: Space) -> FittedModel:
+def _model(state: State, context: RestoreContext, space: Space) -> FittedModel:
     report = state["report"]
     sequences = {
         "failures": tuple(_built(Failure, failure) for failure in report["failures"]),
         "history": tuple((runs, tuple(errors)) for runs, errors in report["history"]),
+        "blend": tuple(report.get("blend", ())),
         "warnings": tuple(report["warnings"]),
         "output_names": state["output_names"],
     }
     return FittedModel(
-        inputs=inputs,
+        inputs=context.inputs,
         design=_built(Design, state["design"]),
         report=_built(Report, report | sequences),
         space=space,
-        outputs=tuple(_output(output, inputs, space) for output in state["outputs"]),
+        outputs=tuple(_output(output, context, space) for output in state["outputs"]),
     )
 
 
-def _output(state: State, inputs: Inputs, space: Space) -> OutputModel:
-    expansion = Expansion.from_arrays(state, inputs, space)
+def _output_state(output: OutputModel) -> State:
+    fit = output.predictor
+    state = fit.arrays() if isinstance(fit, Expansion) else {"predictor": fit.state()}
+    rest = {"lower": output.lower, "upper": output.upper, "held_out": output.held_out}
+    return state | {"noise": output.noise.state()} | rest
+
+
+def _output(state: State, context: RestoreContext, space: Space) -> OutputModel:
+    predictor: Predictor
+    if "predictor" in state:
+        predictor = Calibrated.restore(attrs.evolve(context, state=state["predictor"]))
+    else:
+        predictor = Expansion.from_arrays(state, context.inputs, space)
     return OutputModel(
-        predictor=expansion,
-        expansion=expansion,
-        noise=_built(NoiseModel, state["noise"]),
+        predictor=predictor,
+        noise=restored("noise", {"noise": "auto"} | state["noise"], context),
         lower=state["lower"],
         upper=state["upper"],
+        held_out=state.get("held_out"),
     )
 
 
@@ -162,7 +170,8 @@ def _check_shapes(model: FittedModel) -> None:
         ("rmse", model.report.rmse, per_output),
     ]
     for whole in model.outputs:
-        output = whole.expansion
+        if not isinstance(output := whole.predictor, Expansion):
+            continue
         n = len(output.terms)
         expected += [
             ("coefficients", output.coefficients, (n,)),
@@ -170,7 +179,7 @@ def _check_shapes(model: FittedModel) -> None:
             ("fit_weights", output.fit_weights, (m,)),
             ("prior_variance", output.prior_variance, (n,) if output.shrunk else ()),
             ("misfit", float(output.misfit), ()),
-            ("noise", whole.noise.variance(design.points[:1]), (1,)),
+            ("noise", whole.noise_std(design.points[:1]), (1,)),
         ]
     for name, value, shape in expected:
         if np.shape(value) != shape:

@@ -62,7 +62,7 @@ def report_page(model: FittedModel) -> str:
     parts = [_HEAD, _element("h1", title)]
     parts += [_element("p", warning, "warning") for warning in report.warnings]
     rows = summary(report)
-    if not all(output.expansion.shrunk for output in model.outputs):  # a prior makes it harmless
+    if not all(output.shrunk for output in model.outputs):  # a prior makes it harmless
         rows.append(("Condition number", f"{report.condition:.3g}"))
     parts.append(_table(rows))
     with warnings.catch_warnings():  # each doubt about a statistic shows in its table
@@ -82,7 +82,7 @@ def report_page(model: FittedModel) -> str:
 
 def _outputs(model: FittedModel) -> Iterator[str]:
     indices = sobol.sobol_indices(model, None, 0.95) if model.inputs.independent else None
-    checked = validation.validate(model) if validation.is_quick(model.space, model.design) else None
+    checked = validation.validate(model) if validation.is_quick(model) else None
     moments = ModelMoments.of(model)
     means = np.column_stack([moments.mean(), *moments.mean_interval(0.95)])
     variances = np.column_stack([moments.variance(), *moments.variance_interval(0.95)])

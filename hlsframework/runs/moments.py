@@ -52,6 +52,10 @@ class Moments:
     def __setitem__(self, key: slice | Ints, other: "Moments") -> None:
         self.count[key], self.mean[key], self.squares[key] = other.count, other.mean, other.squares
 
+    def of_output(self, output: int) -> "Moments":
+        own = slice(output, output + 1)
+        return Moments(self.count, self.mean[..., own], self.squares[..., own])
+
     def pooled(self) -> "Moments":
         """Both folds of each point together."""
         return self[:, 0] + self[:, 1]

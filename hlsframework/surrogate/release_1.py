@@ -7,7 +7,7 @@ from typing import Any
 from hlsframework._arrays import State
 from hlsframework.components.bases.univariate import Univariate
 from hlsframework.models.expansion import Expansion
-from hlsframework.models.noise import NoiseModel
+from hlsframework.models.noise import LogVarianceSeries
 from hlsframework.models.record import Design, FittedModel, OutputModel
 from hlsframework.models.report import Failure, Report
 
@@ -23,7 +23,7 @@ def answer_to_old_names() -> None:
     """Let pickle find each class that has moved."""
     moved: dict[str, dict[str, Any]] = {
         "components.bases.families": {"Family": Univariate},
-        "surrogate.noise": {"NoiseModel": NoiseModel},
+        "surrogate.noise": {"NoiseModel": LogVarianceSeries},
         "surrogate.parts": {"Design": Design, "OutputModel": _Fields},
         "surrogate.report": {"Failure": Failure, "Report": _Fields},
     }
@@ -38,10 +38,8 @@ def unpickled(state: State) -> FittedModel:
     inputs, space = state["inputs"], state["_space"]
 
     def output(fields: State) -> OutputModel:
-        expansion = Expansion.from_arrays(fields, inputs, space)
         return OutputModel(
-            predictor=expansion,
-            expansion=expansion,
+            predictor=Expansion.from_arrays(fields, inputs, space),
             noise=fields["noise"],
             lower=fields["lower"],
             upper=fields["upper"],

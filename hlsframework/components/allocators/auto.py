@@ -1,17 +1,22 @@
 """The ``auto`` allocator."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
-import scipy
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.components.allocators.neyman import neyman_shares
+from hlsframework.components.expected_error import ExpectedError
 from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import AllocatorContext, Fit, apportion
 from hlsframework.contracts.rounding import fill_to_level
+from hlsframework.models.expansion import Expansion
 
 _STEPS = 12
 _STRIDE = 0.8  # of the multiplicative update: 1/2 is sure but slow, and 1 can oscillate
+_BLEND_SHARE = 0.7  # the linear fit keeps a say, as it looks where the blend is too sure of itself
+_VAGUE = 1e3  # a prior's standard deviation that shrinks nothing
 
 
 @attrs.frozen
@@ -21,7 +26,8 @@ class AutoAllocator:
     The error is the trace of the posterior covariance, with the variance of a mean taken as
     ``noise_std**2 / counts + misfit / weights``. That gives HLS-2's allocation when there is no
     misfit, and tends to HLS-1's as misfit grows. Each output counts relative to its own error.
-    Before there is a fit, the allocation is Neyman's.
+    For a blend, draws of its error take the coefficients' place. Before there is a fit,
+    the allocation is Neyman's.
     """
 
     dense = True
@@ -30,45 +36,40 @@ class AutoAllocator:
         floor = context.spent + context.minimum
         spare = context.budget - int(context.minimum.sum())
         shares = neyman_shares(context)
-        noisy = zip(context.fits, context.output_noise_std.T, strict=False)
-        errors = [_ExpectedError.of(fit, context, std**2) for fit, std in noisy if std.any()]
-        if spare and errors:
-            shares = shares + 0.1 / len(shares)
+        noisy = [number for number, std in enumerate(context.output_noise_std.T) if std.any()]
+        if spare and context.fits and noisy:
+            gains = [each for number in noisy for each in _gains(context, number)]
+            shares = shares + 0.1 / len(shares)  # so that no point starts from nothing
             for _ in range(_STEPS):
                 counts = floor + fill_to_level(shares, floor, spare)
                 counts = np.maximum(counts, 1e-3 * counts.mean())
-                shares = counts * sum(error.gains(counts) for error in errors) ** _STRIDE
+                shares = counts * sum(gain(counts) for gain in gains) ** _STRIDE
         return apportion(shares, context)
 
 
-@attrs.frozen(eq=False)
-class _ExpectedError:
-    """One output's error as a function of the counts. `values` are scaled by the prior's `std`."""
+def _gains(context: AllocatorContext, output: int) -> list[Callable[[Floats], Floats]]:
+    """What a further run at each point gains for one output, given each point's total."""
+    noise = context.output_noise_std[:, output] ** 2
+    linear = _linear_error(context.fits[output], context, noise)
+    if not context.predictors or isinstance(context.predictors[output], Expansion):
+        return [linear.gains]
+    blend = ExpectedError.of_draws(
+        context.predictors[output], context.points, context.weights, noise, context.rng
+    )
+    return [
+        lambda counts: (1 - _BLEND_SHARE) * linear.gains(counts),
+        lambda counts: _BLEND_SHARE * blend.gains(np.maximum(counts - context.spent, 0)),
+    ]
 
-    values: Floats
-    std: Floats
-    noise: Floats
-    misfit: Floats
 
-    @classmethod
-    def of(cls, fit: Fit, context: AllocatorContext, variance: Floats) -> "_ExpectedError":
-        space = fit.space or context.space
-        scale = variance.mean()
-        if fit.prior_variance is None:
-            std = np.full(space.size, 1e3)
-        else:
-            std = np.sqrt(fit.prior_variance / scale)
-        typical = variance * (len(variance) / (context.spent.sum() + context.budget))
-        misfit = (fit.misfit / context.weights + tail_variance(typical, context.weights)) / scale
-        return cls(space.evaluate(context.points) * std, std, variance / scale + 1e-10, misfit)
-
-    def gains(self, counts: Floats) -> Floats:
-        """The fall in the logarithm of the error per further run at each point."""
-        total = self.noise + counts * self.misfit
-        weighted = self.values * np.sqrt(counts / total)[:, None]
-        precision = weighted.T @ weighted
-        precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
-        inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(precision), np.diag(self.std))
-        response = self.values @ inverse
-        error = np.diag(inverse) @ self.std
-        return np.einsum("ij,ij->i", response, response) * self.noise / total**2 / error
+def _linear_error(fit: Fit, context: AllocatorContext, noise: Floats) -> ExpectedError:
+    """From the coefficients' prior, before any run, in units of the mean noise."""
+    space, scale = fit.space or context.space, noise.mean()
+    if fit.prior_variance is None:
+        std = np.full(space.size, _VAGUE)
+    else:
+        std = np.sqrt(fit.prior_variance / scale)
+    typical = noise * (len(noise) / (context.spent.sum() + context.budget))
+    misfit = (fit.misfit / context.weights + tail_variance(typical, context.weights)) / scale
+    features = space.evaluate(context.points) * std
+    return ExpectedError(features, np.diag(std), noise / scale + 1e-10, misfit)

@@ -12,6 +12,8 @@ from hlsframework.models.expansion import Expansion
 class PolynomialFamily:
     """The linear fit itself: polynomials, unless the study was given another basis."""
 
+    quick = True
+
     def fit(self, context: FamilyContext) -> Predictor:
         return context.linear or auto_expansion(context, context.means, context.variances)
 
@@ -20,7 +22,9 @@ class PolynomialFamily:
         return Expansion.restore(context)
 
 
-def auto_expansion(context: FamilyContext, means: Floats, variances: Floats) -> Expansion:
+def auto_expansion(
+    context: FamilyContext, means: Floats, variances: Floats, **options: int
+) -> Expansion:
     """The ``auto`` decoder's fit of `means`, with those `variances`, at the context's points."""
     request = DecoderContext(
         inputs=context.inputs,
@@ -32,4 +36,6 @@ def auto_expansion(context: FamilyContext, means: Floats, variances: Floats) -> 
         noise_std=np.sqrt(variances * context.counts),
         output=context.output,
     )
-    return Expansion.of_fit(resolve("decoder", "auto").decode(request), request)
+    return Expansion.of_fit(
+        resolve("decoder", {"name": "auto", **options}).decode(request), request
+    )

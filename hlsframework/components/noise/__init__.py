@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hlsframework.components.noise.smooth import AutoNoise, ConstantNoise, InputNoise
 from hlsframework.contracts import hookimpl
 
 __all__: list[str] = []
@@ -9,4 +10,4 @@ __all__: list[str] = []
 
 @hookimpl
 def hls_noise_models() -> dict[str, Any]:
-    return {}
+    return {"auto": AutoNoise, "inputs": InputNoise, "constant": ConstantNoise}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hlsframework.components.samplers.auto import AutoSampler
 from hlsframework.components.samplers.boosted import Boosted
 from hlsframework.components.samplers.discretized import Discretized
 from hlsframework.components.samplers.exact import Exact
@@ -15,6 +16,7 @@ __all__: list[str] = []
 @hookimpl
 def hls_samplers() -> dict[str, Any]:
     return {
+        "auto": AutoSampler,
         "exact": Exact,
         "discretized": Discretized,
         "boosted": Boosted,

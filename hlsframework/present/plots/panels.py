@@ -70,11 +70,11 @@ def design(ax: "Axes", view: View) -> None:
 
 def noise(ax: "Axes", view: View) -> None:
     """The noise level along each leading input's slice."""
-    model, axes = view.model.outputs[view.output].noise, view.leading[: len(_STYLES)]
+    axes = view.leading[: len(_STYLES)]
     lines, top = [], 0.0
     for axis, style in zip(sorted(axes), _STYLES, strict=False):
         points = view.line(axis)
-        x, level = points[:, axis], np.sqrt(model.variance(points))
+        x, level = points[:, axis], view.model.outputs[view.output].noise_std(points)
         lines += ax.plot(x if len(axes) == 1 else (x - x[0]) / (np.ptp(x) or 1), level, style)
         top = max(top, level.max())
     if len(axes) == 1:

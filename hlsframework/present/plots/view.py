@@ -83,7 +83,7 @@ class View:
     @cached_property
     def _scatter(self) -> Floats:
         """The variance of each mean of the design about the fit."""
-        design, misfit = self.model.design, self.model.outputs[self.output].expansion.misfit
+        design, misfit = self.model.design, self.model.outputs[self.output].misfit
         return column(design.variances, self.output) + misfit / design.weights
 
     def _centre(self) -> Floats:
@@ -146,10 +146,10 @@ class View:
 
     def scores(self) -> tuple[Floats, bool]:
         """Standardised residuals at `rows`, and whether each point was left out of its fit."""
-        model, design = self.model, self.model.design
+        model = self.model
         if self.validation is not None:
             return column(self.validation.scores, self.output)[self.rows], True
-        if is_quick(model.space, design):
+        if is_quick(model):
             return left_out(model, self.output)[1, self.rows], True
         rounding = 1e-13 * np.abs(self.fitted).max() + np.finfo(float).tiny
         return self.residuals / (np.sqrt(self._scatter[self.rows]) + rounding), False

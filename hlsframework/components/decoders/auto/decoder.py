@@ -24,6 +24,7 @@ from hlsframework.contracts import (
     evaluate_in_blocks,
 )
 from hlsframework.contracts.grading import Grading
+from hlsframework.contracts.least_squares import cross_weighted
 
 # Smooth far tails can hide a rough middle, as of a payoff. So if some point's weight is this far
 # below the average, the fit is tried again with so many times the tails' extra variance.
@@ -46,10 +47,10 @@ class AutoDecoder:
     """
 
     max_terms: int = attrs.field(default=1200, converter=_max_terms)
-    shrinks = True
+    shrinks = selects_terms = True
 
     def decode(self, context: DecoderContext) -> Fit:
-        means, noise = _cross_weighted(context)
+        means, noise = cross_weighted(context)
         terms, centre = _start(context, means)
         blocks = evaluate_in_blocks(terms.space, context.points) if centre.any() else ()
         for rows, values in blocks:
@@ -68,7 +69,7 @@ class AutoDecoder:
             data = Data(context.points, means / scale, variances, 1 / context.weights)
             settled = search(data, first_guess(terms, prior, max_terms), max_terms)
             widened = widen(data, settled, max_terms, unevenness=_unevenness(context))
-            return Result(data, settled, *widened, centre, scale)
+            return Result(data, settled, widened, centre, scale)
 
         result = attempt(1)
         if context.weights.min() < _FAR_TAIL * context.weights.mean():
@@ -79,26 +80,21 @@ class AutoDecoder:
         return attrs.evolve(fit, misfit=fit.misfit + unseen)
 
 
-def _cross_weighted(context: DecoderContext) -> tuple[Floats, Floats]:
-    """Each point's mean and its variance, with neither fold weighted by its own spread.
-
-    With fold means m_f and variances v_f, these are sum(m_f / v_f) / sum(1 / v_f) and
-    1 / sum(1 / v_f), arranged so that an empty fold, with infinite variance, drops out.
-    """
-    if not (context.fold_variances > 0).all():
-        return context.means.copy(), context.variances
-    least = context.fold_variances.min(axis=0)
-    shares = least / context.fold_variances
-    shift = np.sum(shares * np.where(shares > 0, context.fold_means - context.means, 0), axis=0)
-    return context.means + shift / shares.sum(axis=0), least / shares.sum(axis=0)
-
-
 def _start(context: DecoderContext, means: Floats) -> tuple[Terms, Floats]:
     """The first pool of terms, and the prior mean of its coefficients."""
     space = context.space
     level = means[0] + np.average(means - means[0], weights=context.weights)
     if isinstance(space, ProductSpace):
-        terms = Terms.around(space, Grading.of(context.inputs, space.max_indices))
+        # On L levels a polynomial of degree L is one of lower degree, and the two could only be
+        # told apart between the levels, where there are no runs.
+        levels = np.array([len(np.unique(column)) for column in context.points.T])
+        grading = Grading.of(context.inputs, space.max_indices)
+        caps = np.where(
+            grading.categorical, space.max_indices, np.minimum(space.max_indices, levels - 1)
+        )
+        if space.adaptive:
+            space = space.with_indices(space.indices[(space.indices <= caps).all(axis=1)])
+        terms = Terms.around(space, attrs.evolve(grading, max_indices=caps))
         return terms, level * terms.free
     if isinstance(space, FieldSpace):
         free = np.zeros(space.size, dtype=bool)

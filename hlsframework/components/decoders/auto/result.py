@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
-from hlsframework.components.decoders.auto.search import WIDENINGS
 from hlsframework.components.decoders.auto.step import Data, Solution, likeliest_misfit
 from hlsframework.contracts import Fit, ProductSpace, Space
 
@@ -21,7 +20,7 @@ _RATES = (0.5, 1)  # of the mean square error: for a jump, and for a fixed set o
 class Result:
     """A `solution` for `data`, which are the means less the prior mean `centre`, over `scale`.
 
-    `settled` is the solution before its prior was widened by the factor `widening`. The terms are
+    `settled` is the solution before its prior was widened. The terms are
     orthonormal, so the mean square error is a sum: the trace of the chosen terms' covariance, the
     expected squares of the pool's other terms, and the misfit beyond the pool.
     """
@@ -29,14 +28,13 @@ class Result:
     data: Data
     settled: Solution
     solution: Solution
-    widening: int
     centre: Floats
     scale: float
 
     def within(self, space: Space) -> Fit:
         """The fit projected on `space`, whose terms stand first in the pool."""
         chosen = np.arange(space.size)
-        fit = self._fit(space, chosen, self._outside(chosen) + self._beyond_pool + self._unplaced)
+        fit = self._fit(space, chosen, self._outside(chosen) + self._beyond_pool)
         # Aliasing is the share of the means' variance that is misfit, averaged by their leverage.
         share = self._beyond_pool * self.data.inverse_weights * self._precision
         aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.freedom)))
@@ -54,7 +52,7 @@ class Result:
         pool = guess.terms.space
         assert isinstance(pool, ProductSpace)
         chosen = np.flatnonzero((guess.variance > 0) | (guess.terms.degrees.sum(axis=1) <= 1))
-        misfit = max(self._outside(chosen) + self._unplaced, self._beyond_pool)
+        misfit = max(self._outside(chosen), self._beyond_pool)
         fit = self._fit(pool.with_indices(pool.indices[chosen]), chosen, misfit)
         stuck = self._beyond_pool if len(self.solution.active) >= max_terms else 0.0
         return attrs.evolve(fit, unresolved=self.scale**2 * (misfit - stuck))
@@ -78,21 +76,6 @@ class Result:
         """The expected sum of squares of the pool's other terms."""
         squares = (self._coefficients / self.scale) ** 2 + np.sum(self._root**2, axis=0)
         return float(np.delete(squares + self._doubt, chosen).sum())
-
-    @cached_property
-    def _unplaced(self) -> float:
-        """An allowance, spread evenly, for error that lies where the posterior does not expect it.
-
-        The error from shrinking is known only through the prior, which fits a real function only
-        roughly. More is allowed where the runs half resolve many terms, and where the prior had
-        to be widened. Doubt about single terms, which is large for a sparse function, already
-        serves the same end. The factors make intervals cover as stated on varied problems.
-        """
-        variance = np.sum(self.settled.posterior.root**2, axis=0)
-        sampling = self.settled.sampling_variance
-        half_resolved = np.sum((variance - sampling) * sampling / variance)
-        widened = WIDENINGS.index(self.widening) * self.solution.error
-        return max(0.0, float(7.5 * half_resolved + 0.12 * widened - 2.5 * self._doubt.sum()))
 
     @cached_property
     def _beyond_pool(self) -> float:

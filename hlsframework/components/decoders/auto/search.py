@@ -22,7 +22,7 @@ _FIRST_ROWS = 8000  # points enough to find the terms, at several for each of th
 _STAGE_GROWTH, _LAST_GROWTH = 4, 10  # times the points of the stage before
 _FULL_UNEVENNESS = 0.4  # as when the log of the noise variance has a standard deviation of 0.9
 _EVEN_CAUTION = 1.2  # standard errors by which a wider prior must win; 1 fewer if noise is uneven
-WIDENINGS = (1, 4, 16)
+_WIDENINGS = (4, 16)
 
 
 def search(data: Data, guess: Guess, max_terms: int) -> Solution:
@@ -63,9 +63,7 @@ def _is_steady(data: Data, before: Solution, after: Solution) -> bool:
     return bool(steady or after.error < _EXACT)
 
 
-def widen(
-    data: Data, settled: Solution, max_terms: int, *, unevenness: float
-) -> tuple[Solution, int]:
+def widen(data: Data, settled: Solution, max_terms: int, *, unevenness: float) -> Solution:
     """Widen the prior for as long as leave-one-out error under the input law falls.
 
     Points with little noise get the most weight, so they dominate the learnt prior. Where the
@@ -73,21 +71,19 @@ def widen(
     for the rest. This can happen only if the noise has some `unevenness`. With even noise the fall
     must be clearer, and the variance that a term has gained from its own estimate is not widened,
     as that would only amplify noise.
-
-    Returns the best solution, and which of `WIDENINGS` gave it.
     """
     uneven = min(unevenness / _FULL_UNEVENNESS, 1)
     learnt = settled.shrinkage.variance
     common = np.minimum(learnt, settled.prior.scales(settled.guess.terms.features))
     increment = common + uneven * (learnt - common)
-    best, factor = settled, WIDENINGS[0]
-    for wider in WIDENINGS[1:]:
+    best = settled
+    for wider in _WIDENINGS:
         variance = worth_fitting(settled, learnt + (wider - 1) * increment, max_terms)
         trial = solve(data, attrs.evolve(settled.guess, variance=variance))
         if not predicts_better(data, trial, best, by=_EVEN_CAUTION - uneven):
             break
-        best, factor = trial, wider
-    return best, factor
+        best = trial
+    return best
 
 
 def predicts_better(data: Data, first: Solution, second: Solution, *, by: float) -> bool:

@@ -1,0 +1,56 @@
+"""A fit's expected error as a function of further runs: the A-optimality of a Bayesian design.
+
+Write the fit's error as phi(x)'u, for standard normal u, with mean square |T'u|^2 under the input
+law. After n_i runs at each x_i, u has the precision A = I + sum_i phi_i phi_i' / v_i, where
+v_i = noise_i / n_i + misfit_i is the variance of their mean. The expected error is tr(T' A^-1 T),
+and it falls by |T' A^-1 phi_i|^2 noise_i / (n_i v_i)^2 for each further run at x_i.
+"""
+
+import attrs
+import numpy as np
+import scipy
+
+from hlsframework._arrays import Floats
+from hlsframework.contracts import Predictor
+
+_DRAWS = 160
+_UNSHARED = (
+    0.2  # of a point's error: the part that its neighbours do not share, so runs there waste
+)
+
+
+@attrs.frozen(eq=False)
+class ExpectedError:
+    """`features` phi, (m, size); `target` T, (size, size); `noise` and `misfit`, (m,)."""
+
+    features: Floats
+    target: Floats
+    noise: Floats
+    misfit: Floats
+
+    @classmethod
+    def of_draws(
+        cls,
+        predictor: Predictor,
+        points: Floats,
+        weights: Floats,
+        noise: Floats,
+        rng: np.random.Generator,
+    ) -> "ExpectedError":
+        """For any predictor, from draws of its error. It holds the runs so far already."""
+        features = predictor.draws(_DRAWS, rng)(points) / np.sqrt(_DRAWS)
+        variances = np.sum(features**2, axis=1)
+        unit = np.average(variances, weights=weights) or 1.0
+        features = features / np.sqrt(unit)
+        target = np.linalg.qr(features * np.sqrt(weights / weights.sum())[:, None], mode="r").T
+        return cls(features, target, noise / unit + 1e-10, _UNSHARED * variances / unit)
+
+    def gains(self, counts: Floats) -> Floats:
+        """The fall in the logarithm of the error per further run at each point."""
+        total = self.noise + counts * self.misfit
+        weighted = self.features * np.sqrt(counts / total)[:, None]
+        precision = weighted.T @ weighted
+        precision[np.diag_indices_from(precision)] += 1 + 1e-12 * np.diag(precision)
+        solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(precision), self.target)
+        response, error = self.features @ solved, np.sum(solved * self.target)
+        return np.einsum("ij,ij->i", response, response) * self.noise / total**2 / (error or 1.0)

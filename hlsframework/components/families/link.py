@@ -1,0 +1,170 @@
+"""The ``link`` family: E[y | x] = g(eta(x)), for a polynomial eta.
+
+It is fitted by reweighted least squares, as a generalised linear model is. At the present eta the
+working response eta + (y - g) / g' has the variance var(y) / g'^2. The ``auto`` decoder chooses
+terms and a prior for those responses, and Gauss-Newton steps then settle eta under that prior.
+The logarithm of y is never taken, so the target stays the mean.
+"""
+
+import attrs
+import numpy as np
+import scipy
+
+from hlsframework._arrays import Floats
+from hlsframework._errors import InputError, suggest
+from hlsframework.components.families.polynomial import PolynomialFamily, auto_expansion
+from hlsframework.contracts import Family, FamilyContext, GradedSpace, Predictor, RestoreContext
+from hlsframework.models.expansion import Expansion
+from hlsframework.models.link import LINKS, Linked
+
+_MOST_TERMS = 150  # a link is of use only where it makes the mean simple
+_MOST_POINTS = 20_000
+_NEWTON_STEPS = 8
+_WIDEST_RESPONSE = 3.0  # the largest working standard deviation: g is not linear beyond it
+_LEAST_START = 0.03  # of the average mean: the linear fit cannot be trusted nearer to a bound
+_KNEE = 0.3  # the width of the softplus's bend, in standard deviations of the mean
+_HEADROOM = 1.0  # how far eta may rise above its largest value at a point
+_OVERSHOOT = 0.15  # the standard deviations by which a linear fit may ring past a true bound
+_LEAST_RATIO = 3.0  # between a high mean and a low one, below which g is nearly linear
+
+
+def _link(value: object) -> str | None:
+    if value is not None and value not in tuple(LINKS):
+        raise InputError(f"There is no link named {value!r}. {suggest(value, LINKS)}")
+    return None if value is None else str(value)
+
+
+@attrs.frozen(kw_only=True)
+class LinkFamily:
+    """A polynomial under a link, for growth (log), payoffs (softplus) and probabilities (logit).
+
+    By default `link` is the one that predicts best, of those that the mean's range allows. The
+    family stands aside for a mean that is negative, or that varies little beside its size.
+    """
+
+    link: str | None = attrs.field(default=None, converter=_link)
+    needs_linear = False
+
+    def prepare(self, context: FamilyContext) -> Family | None:
+        if not isinstance(context.space, GradedSpace) or context.space.indices[0].any():
+            return None
+        linear, context = PolynomialFamily().fit(context), _thinned(context)
+        fitted = linear.value(context.points)
+        starts = [self._start(name, fitted, context) for name in self._suitable(fitted, context)]
+        fits = [_reweighted(context, *start) for start in starts]
+        return _Links(min(fits, key=lambda fit: fit[1])[0]) if fits else None
+
+    def fit(self, context: FamilyContext) -> Predictor:
+        return (self.prepare(context) or PolynomialFamily()).fit(context)
+
+    @staticmethod
+    def restore(context: RestoreContext) -> Predictor:
+        return Linked.restore(context)
+
+    def _suitable(self, fitted: Floats, context: FamilyContext) -> list[str]:
+        low, high = np.quantile(
+            fitted, [0.05, 0.95], weights=context.weights, method="inverted_cdf"
+        )
+        slack = _OVERSHOOT * _deviation(fitted, context)
+        if low < -slack or slack == 0 or np.average(fitted, weights=context.weights) <= 0:
+            return []
+        if self.link:
+            return [self.link]
+        if context.means.min() >= 0 and context.means.max() <= 1:
+            return ["logit", "softplus"]
+        return ["log", "softplus"] if high > _LEAST_RATIO * low else []
+
+    @staticmethod
+    def _start(name: str, fitted: Floats, context: FamilyContext) -> tuple[str, float, Floats]:
+        """The link, its scale, and eta at the points."""
+        level = float(np.average(fitted, weights=context.weights))
+        scale = {"log": level, "softplus": _KNEE * _deviation(fitted, context), "logit": 1.0}[name]
+        means = np.maximum(fitted, _LEAST_START * level)
+        if name == "logit":
+            means = np.minimum(means, 1 - _LEAST_START * max(1 - level, _LEAST_START))
+        return name, scale, LINKS[name].inverse(means / scale)
+
+
+@attrs.frozen(eq=False)
+class _Links:
+    """Each fit is linearised about `start`, and chooses its own terms and prior."""
+
+    start: Linked
+
+    def fit(self, context: FamilyContext) -> Predictor:
+        start, context = self.start, _thinned(context)
+        eta = np.minimum(start.inner.value(context.points), start.ceiling)
+        return _reweighted(context, start.link, start.scale, eta)[0]
+
+
+def _deviation(values: Floats, context: FamilyContext) -> float:
+    return float(np.sqrt(np.cov(values, aweights=context.weights, ddof=0)))
+
+
+def _thinned(context: FamilyContext) -> FamilyContext:
+    if len(context.points) <= _MOST_POINTS:
+        return context
+    rows = context.rng.choice(len(context.points), _MOST_POINTS, replace=False)
+    names = ("points", "weights", "counts", "means", "variances")
+    return attrs.evolve(context, **{name: getattr(context, name)[rows] for name in names})
+
+
+def _reweighted(
+    context: FamilyContext, name: str, scale: float, eta: Floats
+) -> tuple[Linked, float]:
+    """The fit that starts from `eta`, and its leave-one-out loss."""
+    link, means, variances = LINKS[name], context.means / scale, context.variances / scale**2
+    misses = means - link.mean(eta)
+    least = np.maximum(np.sqrt(variances), np.abs(misses) / 3) / _WIDEST_RESPONSE
+    slopes = np.maximum(link.slope(eta), least + 1e-12)
+    inner = auto_expansion(
+        context, eta + misses / slopes, variances / slopes**2, max_terms=_MOST_TERMS
+    )
+    ceiling = float(eta.max()) + 3 * _HEADROOM
+    inner, eta, leverages = _settled(
+        inner, context.points, name, means, inner.fit_weights / slopes**2, ceiling
+    )
+    held_out = (means - link.mean(eta)) / np.maximum(1 - leverages, 0.1)
+    loss = context.weights / (variances + np.median(variances) + 1e-300) @ held_out**2
+    return Linked(link=name, inner=inner, scale=scale, ceiling=eta.max() + _HEADROOM), float(loss)
+
+
+def _settled(
+    inner: Expansion, points: Floats, name: str, means: Floats, precisions: Floats, ceiling: float
+) -> tuple[Expansion, Floats, Floats]:
+    """Minimise sum(precisions (means - g(eta))^2) plus the prior's penalty.
+
+    Returns the expansion, and eta and the leverage at each point. The unknowns u are the
+    coefficients in units of their prior, less the constant that the decoder found.
+    """
+    assert inner.prior_variance is not None
+    link, std = LINKS[name], np.sqrt(inner.prior_variance)
+    values = inner.space.evaluate(points)
+    centre = inner.coefficients * (np.arange(len(std)) == 0)
+    level, values, roots = values @ centre, values * std, np.sqrt(precisions)
+
+    def eta_at(u: Floats) -> Floats:
+        return np.minimum(level + values @ u, ceiling)
+
+    def loss(u: Floats) -> float:
+        return float(precisions @ (means - link.mean(eta_at(u))) ** 2 + u @ u)
+
+    u = (inner.coefficients - centre) / std
+    for _ in range(_NEWTON_STEPS):
+        eta, before = eta_at(u), loss(u)
+        jacobian = values * (roots * link.slope(eta))[:, None]
+        hessian = jacobian.T @ jacobian
+        hessian[np.diag_indices(len(u))] += 1 + 1e-12 * hessian.diagonal()
+        root = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(hessian), lower=1)[0]
+        move = root.T @ (root @ (roots * (means - link.mean(eta)) @ jacobian - u))
+        trials = (u + move / 2**halvings for halvings in range(6))
+        u = next((trial for trial in trials if loss(trial) < before), u)
+        if before - loss(u) < 0.1:  # a tenth of one mean's worth
+            break
+    settled = attrs.evolve(
+        inner,
+        coefficients=centre + std * u,
+        covariance=(root * std).T @ (root * std),
+        fit_weights=np.empty(0),
+    )
+    return settled, eta_at(u), np.sum((jacobian @ root.T) ** 2, axis=1)
