@@ -42,7 +42,8 @@ class ExpectedError:
         variances = np.sum(features**2, axis=1)
         unit = np.average(variances, weights=weights) or 1.0
         features = features / np.sqrt(unit)
-        target = np.linalg.qr(features * np.sqrt(weights / weights.sum())[:, None], mode="r").T
+        weighted = features * np.sqrt(weights / weights.sum())[:, None]
+        target = np.asarray(np.linalg.qr(weighted, mode="r")).T
         return cls(features, target, noise / unit + 1e-10, _UNSHARED * variances / unit)
 
     def gains(self, counts: Floats) -> Floats:

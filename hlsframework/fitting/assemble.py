@@ -39,7 +39,7 @@ def assemble(
     floor = np.clip(floor, 0, total)
     squeeze = (lambda column: float(column[0])) if len(estimates) == 1 else np.asarray
     history = (*account.pop("history", ()), (runs, tuple(np.sqrt(total).tolist())))
-    names = output_names(account.pop("output_names", ()), len(estimates))
+    names = account["output_names"] = output_names(account.get("output_names", ()), len(estimates))
     found = [*warnings, *about_levels(recipe.inputs, data.points), *_warnings(names, estimates)]
     report = Report(
         method=recipe.method_name,
@@ -56,7 +56,6 @@ def assemble(
         violation=max(each.violation for each in estimates),
         history=history,
         warnings=tuple(dict.fromkeys(found)),
-        output_names=names,
         **account,
     )
     columns = zip(estimates, terms, means.T, variances.T, strict=True)
@@ -83,8 +82,9 @@ def _output(
         noise=result.noise.function,
         lower=result.bounds[0],
         upper=result.bounds[1],
-        held_out=held_out
-        and np.array([means - held_out.values, np.sqrt(variances + held_out.variances)]),
+        held_out=None
+        if held_out is None
+        else np.array([means - held_out.values, np.sqrt(variances + held_out.variances)]),
     )
 
 

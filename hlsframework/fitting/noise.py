@@ -94,10 +94,10 @@ def refined_noise(runs: OutputRuns, noise: Noise, held_out: HeldOut, misfit: flo
         most = replicates / scipy.special.chdtri(replicates, 0.975) if replicates else 1.0
         doubtful = np.minimum(doubtful, (most - 1) * own)
     total = own + held_out.variances
-    shares = np.divide(own + doubtful, total, out=np.ones(len(runs)), where=total > 0)
+    shares: Floats = np.divide(own + doubtful, total, out=np.ones(len(runs)), where=total > 0)
     shares = np.maximum(shares, 0.02 if not own.any() else 1e-6)
     squares = runs.counts * (shares * (runs.means - held_out.values)) ** 2
-    return _smoothed(runs, held_out.values, runs.squares + squares, runs.freedom + shares)
+    return _smoothed(runs, held_out.values, runs.squares + squares, shares + runs.freedom)
 
 
 def _smoothed(

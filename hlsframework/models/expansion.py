@@ -162,7 +162,7 @@ def projection(function: Callable[[Floats], Floats], space: Space, inputs: Input
         own = 1 / np.sum(values**2, axis=1) if weights is None else weights[rows]
         gram += values.T * own @ values
         moments += (own * function(points[rows])) @ values
-    return np.linalg.lstsq(gram, moments)[0]
+    return np.asarray(np.linalg.lstsq(gram, moments)[0], dtype=float)
 
 
 def slopes(space: Space, inputs: Inputs, points: Floats, coefficients: Floats) -> Floats:

@@ -16,7 +16,7 @@ from hlsframework.contracts import Inputs
 from hlsframework.models.record import Design, FittedModel, drop_lone_output
 from hlsframework.models.report import Report
 from hlsframework.present import export, model_file, page, plots
-from hlsframework.surrogate import release_1
+from hlsframework.surrogate import pickling
 from hlsframework.tables.points import as_points, warn_outside
 
 if TYPE_CHECKING:
@@ -177,11 +177,10 @@ class Surrogate:
         return export.export(self._model, language, name)
 
     def __getstate__(self) -> State:
-        return {"model": self._model}
+        return pickling.state_of(self._model)
 
     def __setstate__(self, state: State) -> None:
-        model = release_1.unpickled(state) if "_outputs" in state else state["model"]
-        object.__setattr__(self, "_model", model)
+        object.__setattr__(self, "_model", pickling.model_of(state))
 
     def _points(self, x: Any) -> tuple[Floats, bool]:
         points, single = as_points(x, self.inputs)

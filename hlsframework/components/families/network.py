@@ -104,7 +104,7 @@ def _clear_misfit(trial: Trial) -> float:
     """The misfit, less what an error of a fifth in the noise's variance would explain."""
     runs, misfit = trial.runs, trial.prior.misfit
     precisions = runs.precisions(misfit)
-    return max(misfit - 0.2 * (precisions @ runs.noise) / (precisions @ runs.spread), 0.0)
+    return max(misfit - 0.2 * float(precisions @ runs.noise / (precisions @ runs.spread)), 0.0)
 
 
 def _committee_weights(trials: list[Trial], determined: Floats) -> Floats:

@@ -51,7 +51,7 @@ def log_variance_series(context: NoiseContext, *, by_mean: bool) -> LogVarianceS
     rows = np.sort(context.rng.permutation(count)[:_MOST_ROWS])
     if count < _FEWEST_ROWS or not context.variances[rows].any():
         return LogVarianceSeries.constant(scale, dimension)
-    by_mean = by_mean and np.ptp(context.means[rows]) > 0
+    by_mean = by_mean and bool(np.ptp(context.means[rows]))
     variables = np.column_stack([context.points, context.means])[rows, : dimension + by_mean]
     knots = np.quantile(variables, np.linspace(0, 1, _KNOTS), axis=0).T
     variances, freedom = context.variances[rows] / scale, context.freedom[rows]

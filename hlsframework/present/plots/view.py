@@ -61,9 +61,11 @@ class View:
         for name in self.at:
             if name not in inputs.names:
                 raise InputError(f"There is no input named {name!r}. {suggest(name, inputs.names)}")
-        point, single = as_points(
-            {**dict(zip(inputs.names, centre, strict=True)), **self.at}, inputs
-        )
+        middle = {
+            name: labels[round(value)] if labels else value
+            for name, labels, value in zip(inputs.names, inputs.labels, centre, strict=True)
+        }
+        point, single = as_points({**middle, **self.at}, inputs)
         if not single or not inputs.contains(point)[0]:
             raise InputError(f"at={self.at!r} must give single values in the inputs' support.")
         return point[0]
