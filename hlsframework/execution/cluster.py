@@ -47,6 +47,7 @@ class DaskRunner:
         self._name = f"hls-{uuid.uuid4().hex}"
         self._numbers = itertools.count()
         self._calls = Calls()
+        self._tasks: set[Any] = set()
         self._owed: dict[Batch, float] = {}  # when each was submitted
         self._copied: set[Batch] = set()
         self._exposed: set[Batch] = set()  # submitted before calls were isolated
@@ -82,10 +83,10 @@ class DaskRunner:
             self._check_cluster()
 
     def close(self) -> None:
-        running = bool(self._calls.pending)
-        self._calls.cancel()
         with suppress(Exception):  # the cluster may be gone
-            if running:
+            for task in self._tasks.copy():
+                task.release()
+            if self._calls.pending:
                 self._briefly(self._client.run, remote.stop, self._name, on_error="ignore")
         with suppress(Exception):
             if self._content is None:
@@ -99,6 +100,7 @@ class DaskRunner:
             arguments = (self._content, batch, self._name, self._isolated)
             key = f"{self._name}-{next(self._numbers)}"
             task = self._client.submit(_run, *arguments, **{**self._options, "key": key})
+            self._tasks.add(task)
             self._calls.add(self._on_loop(self._fetch(task)), batch)
         if not self._isolated:
             self._exposed.add(batch)
@@ -108,6 +110,7 @@ class DaskRunner:
         try:
             return await self._client.gather(task, asynchronous=True)
         finally:
+            self._tasks.discard(task)
             task.release()
 
     def _on_loop(self, coroutine: Any) -> Any:

@@ -1,6 +1,6 @@
 """How busy a study keeps a real local dask cluster, on runs whose times vary 100-fold.
 
-Usage: python tests/benchmarks/cluster.py [--workers 32] [--runs 4000] [--shortest 0.03]
+Usage: python tests/benchmarks/cluster.py [--workers 32] [--runs 5000] [--shortest 0.05]
 
 The simulator sleeps for a time that is log-uniform, and that only its seed decides. Each worker is
 a process of about 150 MB. The study is run as it is, and then with no trailing rounds.
@@ -14,6 +14,7 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+import dask
 import numpy as np
 from distributed import Client, LocalCluster
 from tables import print_table
@@ -25,6 +26,13 @@ LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
     "worker_dashboard_address": "127.0.0.1:0",
+}
+# The workers' self-monitoring would otherwise take much of a small machine.
+FRUGAL = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
 }
 
 
@@ -81,11 +89,12 @@ def call_rate(client, calls=2000):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=32)
-    parser.add_argument("--runs", type=int, default=4000)
-    parser.add_argument("--shortest", type=float, default=0.03, help="seconds")
+    parser.add_argument("--runs", type=int, default=5000)
+    parser.add_argument("--shortest", type=float, default=0.05, help="seconds")
     given = parser.parse_args()
     warnings.simplefilter("ignore", hls.HLSWarning)
     with (
+        dask.config.set(FRUGAL),
         LocalCluster(
             n_workers=given.workers,
             threads_per_worker=1,

@@ -24,7 +24,7 @@ from click.testing import CliRunner
 import hlsframework as hls
 from hlsframework.cli import main
 
-RUNS_PER_KILL, RUNS_PER_BACKUP = 60, 20
+RUNS_PER_KILL, RUNS_PER_BACKUP = 60, 4
 
 
 def study(budget, folder=None):
@@ -37,7 +37,7 @@ def study(budget, folder=None):
             if seed % RUNS_PER_BACKUP == 0:
                 with suppress(shutil.Error):  # a file may go while it is copied
                     shutil.copytree(folder / "live", folder / "backup", dirs_exist_ok=True)
-            time.sleep(0.001)
+            time.sleep(0.05 if (folder / "dawdle").exists() else 0.001)
         return np.sin(3 * a) + np.random.default_rng(seed).normal()
 
     store = folder and folder / "live" / "runs.sqlite"
@@ -55,25 +55,32 @@ def finished(folder):
 
 
 def one_life(budget, folder, rng):
-    """Start the study and kill it. Returns whether a recorded run was lost."""
-    log, before = folder / "log", finished(folder)
-    # A quarter of the kills come before the first run; a seed takes about 11 bytes of the log.
-    target = log.stat().st_size + (rng.random() > 0.25) * rng.integers(1, 11 * RUNS_PER_KILL)
+    """Start the study and kill it. Returns each count of finished runs that was seen."""
+    log, seen = folder / "log", []
+
+    def await_runs(count):
+        target = log.stat().st_size + 11 * (count - 1) + 1  # a seed takes up to 11 bytes
+        while log.stat().st_size < target:
+            assert os.waitpid(driver, os.WNOHANG) == (0, 0), "the study ended by itself"
+            time.sleep(0.001)
+
+    (folder / "dawdle").touch()  # or the budget would be spent while we look
     if (driver := os.fork()) == 0:
         try:
             study(budget, folder)
         finally:
             os._exit(1)
-    while log.stat().st_size < target:
-        assert os.waitpid(driver, os.WNOHANG) == (0, 0), "the study ended by itself"
-        time.sleep(0.001)
-    seen = finished(folder)
-    with suppress(sqlite3.Error), closing(browser(folder)) as other:
-        other.execute("SELECT count(*) FROM results").fetchall()
+    if rng.random() > 0.25:  # the other kills come as the store is opened
+        await_runs(3)
+        seen.append(finished(folder))
+        with suppress(sqlite3.Error), closing(browser(folder)) as other:
+            other.execute("SELECT count(*) FROM results").fetchall()
+        (folder / "dawdle").unlink()
+        await_runs(rng.integers(1, RUNS_PER_KILL))
     time.sleep(rng.uniform(0, 0.02))
     os.kill(driver, signal.SIGKILL)
     assert os.waitstatus_to_exitcode(os.waitpid(driver, 0)[1]) == -signal.SIGKILL
-    return not before <= seen <= finished(folder)
+    return [*seen, finished(folder)]
 
 
 def browser(folder):
@@ -90,9 +97,11 @@ if __name__ == "__main__":
     whole = study(budget)
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "log").touch()
-        losses = sum(one_life(budget, Path(name), rng) for _ in range(kills))
-        reached, resumed = finished(Path(name)), study(budget, Path(name))
+        seen = [count for _ in range(kills) for count in one_life(budget, Path(name), rng)]
+        (Path(name) / "dawdle").unlink(missing_ok=True)
+        resumed = study(budget, Path(name))
         made = Counter((Path(name) / "log").read_text().split())
+    reached, losses = seen[-1], np.count_nonzero(np.diff(seen) < 0)
     same = np.array_equal(resumed.coefficients, whole.coefficients)
     twice = made.total() - len(made)
     print(
