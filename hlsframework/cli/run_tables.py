@@ -88,7 +88,7 @@ def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
     settings, state = store.settings(), store.replay()
     law, width = settings["inputs"], max(1, state.n_outputs)
     names, integer = tuple(law["names"]), tuple(law["integer"])
-    labels = tuple(law.get("labels", ()))
+    labels = tuple(law.get("labels", [None] * len(names)))
     columns = Columns(names)
     beside = Columns([*columns.asked, columns.own("message")])
     outputs = map(beside.own, output_names(settings.get("output_names", ()), width))

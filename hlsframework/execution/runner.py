@@ -128,9 +128,11 @@ class ProcessRunner:
 
     def _taker(self, batch: Batch) -> Any:
         """An idle worker, or else a new one, or else one that can hold `batch` for next."""
-        for worker in self._workers:
-            if not worker.batches:
+        for worker in [each for each in self._workers if not each.batches]:
+            if worker.is_running():
                 return worker
+            worker.kill()  # it died while idle, which is no run's fault
+            self._workers.remove(worker)
         if len(self._workers) < self._size:
             from hlsframework.execution.worker import Worker
 

@@ -60,6 +60,9 @@ class Worker:
         self._timeout = timeout
         self._ready = self._quick = False
 
+    def is_running(self) -> bool:
+        return self._process.is_alive()
+
     def can_queue(self, batch: Batch) -> bool:
         """Whether to send `batch` while another is running, so that quick calls leave no gap."""
         small = batch.points.nbytes + batch.ids.nbytes <= _QUEUED_BYTES
@@ -78,7 +81,7 @@ class Worker:
         `readable` says that `connection` is known to have a message.
         """
         # A dead worker's pipe stays open if a process that it forked lives on.
-        running = readable or self._process.is_alive()
+        running = readable or self.is_running()
         if not (readable or self.connection.poll()):
             if not running:
                 return self._died(self.batches.popleft())

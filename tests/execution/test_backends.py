@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 
 import joblib
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from joblib.parallel import ParallelBackendBase
 
 import hlsframework as hls
+from hlsframework.execution.runner import ProcessRunner
 
 pytestmark = pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 
@@ -117,6 +119,21 @@ def test_all_jobs_of_an_executor_are_its_own_workers_and_not_our_cores(n_jobs):
     with ThreadPoolExecutor(16) as pool:
         wide = coefficients(meeting(16), executor=pool, n_jobs=n_jobs)
     assert np.array_equal(wide, coefficients())
+
+
+def test_worker_that_dies_while_idle_fails_no_run():
+    batch = hls.Study(INPUTS, **SMALL).ask(1)
+    with closing(ProcessRunner(hls.RunOracle(lambda seed, a: os.getpid()), 1)) as runner:
+
+        def pid_of_a_run():
+            runner.submit(batch)
+            while not (results := list(runner.collect())):
+                pass
+            return results[0].outcome.values[0]
+
+        os.kill(first := int(pid_of_a_run()), signal.SIGKILL)
+        os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
+        assert pid_of_a_run() > 0
 
 
 def test_workers_start_inside_a_daemon():

@@ -53,6 +53,14 @@ def test_absurd_result_is_named_and_left_out_also_after_a_resume(method, tmp_pat
     assert [failure.run for failure in models[0].report.failures] == [3]
 
 
+def test_results_that_are_all_huge_are_not_absurd():
+    study = hls.Study(INPUTS, **OPTIONS)
+    while batch := study.ask():
+        study.tell(batch, 1e120 * values_of(batch))
+    expected = 1e120 * finished(hls.Study(INPUTS, **OPTIONS)).coefficients
+    assert finished(study).coefficients == pytest.approx(expected)
+
+
 def test_conflict_is_named_and_its_advice_works_even_when_the_study_is_done(study):
     before = total(finished(study))
     study.tell([59], [100.0], replace=True)

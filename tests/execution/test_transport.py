@@ -35,6 +35,16 @@ def test_captured_scipy_normal_reaches_the_workers():
     assert np.mean(model([[0.5, 0.5]])) == pytest.approx(100.5, abs=1)  # four standard errors
 
 
+def test_work_array_may_serve_both_parts_of_a_call_that_is_split():
+    work = np.empty(300)
+
+    def simulate(x, rng):
+        return np.matmul(x, [10, 20], out=work[: len(x)])
+
+    model = hls.fit(hls.BatchOracle(simulate, batch_size=2), SQUARE, budget=300, **LINEAR)
+    assert model.variance() == pytest.approx(500 / 12)
+
+
 def test_function_may_fill_and_return_the_same_array_in_every_call():
     work = np.empty(8)
 
