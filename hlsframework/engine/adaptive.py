@@ -11,6 +11,8 @@ from hlsframework._streams import Stream, stream
 from hlsframework.contracts import ProductSpace, Space
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
+from hlsframework.contracts.grading import Grading
+from hlsframework.fitting.blending import LINEAR
 from hlsframework.fitting.estimate import Estimate, estimate, sketch
 from hlsframework.fitting.given_noise import known_noise_std
 from hlsframework.fitting.spaces import common_space
@@ -27,6 +29,7 @@ _REPLICATED, _REPLICATED_IF_QUIET = 0.25, 0.05  # of the new points, to tell noi
 _NEW_POINTS = 0.7  # the most of a noisy round's runs that are the first at their point
 _PROBES = 0.1  # of the points where runs fail: these are still made, to find the region's edge
 _RESOLVED = 0.9  # of a term's prior variance, below which it is worth sampling for
+_LOW_DEGREE = 3  # higher ones draw points to the edges and tails, which only a polynomial needs
 _NEAR_TOLERANCE = 1.5  # a sketch's error within this factor calls for the full fit
 _MOST_GROWTH, _LEAST_GROWTH, _OVERSHOOT = 4, 1.3, 1.1  # of the runs, in a round towards a tolerance
 
@@ -158,10 +161,17 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
     if not (isinstance(space, ProductSpace) and space.adaptive):
         return space
     kept = [np.zeros((1, setup.inputs.dimension), dtype=np.int64)]
-    for fit in (each.linear for each in estimates):
+    for each in estimates:
+        fit = each.linear
         assert isinstance(fit.space, ProductSpace)
         prior = np.inf if fit.prior_variance is None else fit.prior_variance
-        kept.append(fit.space.indices[np.diag(np.asarray(fit.covariance)) < _RESOLVED * prior])
+        resolved = np.diag(np.asarray(fit.covariance)) < _RESOLVED * prior
+        if each.shares and dict(each.shares).get(LINEAR, 0) < 0.5:
+            resolved &= (
+                Grading.of(setup.inputs, space.max_indices).degrees(fit.space.indices).sum(axis=1)
+                <= _LOW_DEGREE
+            )
+        kept.append(fit.space.indices[resolved])
     return space.with_indices(np.unique(np.vstack(kept), axis=0))
 
 

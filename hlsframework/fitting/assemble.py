@@ -14,6 +14,7 @@ from hlsframework.fitting.diagnostics import about_levels
 from hlsframework.fitting.estimate import Estimate, estimate
 from hlsframework.fitting.recipe import Recipe
 from hlsframework.fitting.spaces import common_space
+from hlsframework.inputs.heavy_tails import infinite_variance_warnings
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.record import Design, FittedModel, OutputModel
 from hlsframework.models.report import Report, output_names
@@ -40,7 +41,12 @@ def assemble(
     squeeze = (lambda column: float(column[0])) if len(estimates) == 1 else np.asarray
     history = (*account.pop("history", ()), (runs, tuple(np.sqrt(total).tolist())))
     names = account["output_names"] = output_names(account.get("output_names", ()), len(estimates))
-    found = [*warnings, *about_levels(recipe.inputs, data.points), *_warnings(names, estimates)]
+    found = [
+        *warnings,
+        *about_levels(recipe.inputs, data.points),
+        *infinite_variance_warnings(recipe.inputs, data.points, means, names),
+        *_warnings(names, estimates),
+    ]
     report = Report(
         method=recipe.method_name,
         runs=runs,

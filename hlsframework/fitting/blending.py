@@ -18,7 +18,7 @@ from hlsframework.fitting.workers import announce, side_by_side
 from hlsframework.models.blend import Blend
 
 LINEAR = "polynomial"
-DISAGREEMENT = 1.0
+DISAGREEMENT = 1.3
 _ENOUGH_TO_DROP = 0.2  # of the points held out: a whole fold of four
 _PREPARING, _FOLD, _ALL = 1, 2, 3  # streams of random numbers
 

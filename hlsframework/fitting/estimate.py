@@ -25,7 +25,7 @@ from hlsframework.runs.moments import Observations
 
 # The factors by which the variance of a shrunk linear fit, and of a blend, usually understates the
 # true error. tests/benchmarks/calibration.py fits them, on problems that no report uses.
-USUAL_LINEAR, USUAL_BLEND = 1.3, 1.0
+USUAL_LINEAR, USUAL_BLEND = 1.3, 0.8
 MOST_BLENDED_OUTPUTS = 20
 _SIMPLE = 5.0  # determined coefficients, up to which no other family could do with fewer
 _NEARLY_ALL = 0.9  # of the weight: the linear fit then stands alone, being exact and fast to use
@@ -119,7 +119,8 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
     if _is_linear(contest):
         return result
     blend = contest.sketch()
-    return attrs.evolve(result, predictor=blend, error=USUAL_BLEND * _mean_variance(runs, blend))
+    error = USUAL_BLEND * _mean_variance(runs, blend)
+    return attrs.evolve(result, predictor=blend, error=error, shares=contest.shares)
 
 
 def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:

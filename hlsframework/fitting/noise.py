@@ -21,6 +21,7 @@ from hlsframework.runs.moments import Moments
 
 _POOLINGS = np.array([0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1])
 _FEWEST_TO_CROSS = 24  # estimates, below which no function is more than a constant anyway
+_FAR_TAIL = 0.05  # of the mean weight
 _KNOWN_FREEDOM = 1e3
 _FEWEST_PAIRS, _USUAL_STRENGTH = 8, 30.0  # points with two spreads, and the strength with fewer
 _STRENGTHS = (2.0, 1e6)
@@ -96,6 +97,8 @@ def refined_noise(runs: OutputRuns, noise: Noise, held_out: HeldOut, misfit: flo
     total = own + held_out.variances
     shares: Floats = np.divide(own + doubtful, total, out=np.ones(len(runs)), where=total > 0)
     shares = np.maximum(shares, 0.02 if not own.any() else 1e-6)
+    # Far out in a tail a fit is allowed to be wild, and its residuals say nothing of the noise.
+    shares[runs.weights < _FAR_TAIL * runs.weights.mean()] = 0
     squares = runs.counts * (shares * (runs.means - held_out.values)) ** 2
     return _smoothed(runs, held_out.values, runs.squares + squares, shares + runs.freedom)
 
@@ -133,9 +136,10 @@ def _cross_fitted(
 
     Rare large runs make a function wild: quiet wherever none happened to fall. So the second is
     mixed with the pooled variance, in the proportion of least held-out gamma deviance,
-    sum(squares / v + freedom log v).
+    sum(squares / v + freedom log v), in which a point in a tail counts only as the input law does.
     """
-    seen, pooled = freedom > 0, squares.sum() / freedom.sum()
+    seen, weights = freedom > 0, np.minimum(runs.weights / runs.weights.mean(), 1)
+    pooled = float(weights @ squares / (weights @ freedom))
     smooth = np.empty(len(runs))
     for fold in range(FOLDS):
         held = runs.folds % FOLDS == fold
@@ -148,7 +152,7 @@ def _cross_fitted(
     mixtures = (
         np.maximum(smooth + share * (pooled - smooth), 1e-30 * pooled) for share in _POOLINGS
     )
-    share = _POOLINGS[np.argmin([np.sum(squares / v + freedom * np.log(v)) for v in mixtures])]
+    share = _POOLINGS[np.argmin([weights @ (squares / v + freedom * np.log(v)) for v in mixtures])]
     if share == 1 and isinstance(function, LogVarianceSeries):
         function = LogVarianceSeries.constant(pooled, runs.points.shape[1])
     return function, smooth + share * (pooled - smooth)

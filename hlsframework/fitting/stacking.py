@@ -12,16 +12,18 @@ from hlsframework._arrays import Bools, Floats
 _SAMPLES = 30
 _LEAST_WEIGHT = 0.04  # a member with less is not worth its time
 _USEFUL_WEIGHT = 0.1
+_LUCK = 1.5  # standard errors
+_QUIETEST = 0.02  # of the typical variance
 
 
 def importances(weights: Floats, variances: Floats) -> Floats:
     """The a_i of points with the sampler's `weights`, whose residuals have those `variances`.
 
-    The error under the input law would have a_i = weights. A point that is noisier than most
-    would then drown the others, so it counts less; a quieter one counts little more.
+    The error under the input law would have a_i = weights, but a few noisy points would then drown
+    the others. The inverse variance stops that, up to a limit, lest a few exact ones do the same.
     """
     typical = np.average(variances, weights=weights)
-    return weights / (variances / typical + 1) if typical > 0 else weights
+    return weights / (variances / typical + _QUIETEST) if typical > 0 else weights
 
 
 def stacking_weights(residuals: Floats, importance: Floats, rng: np.random.Generator) -> Floats:
@@ -33,7 +35,7 @@ def stacking_weights(residuals: Floats, importance: Floats, rng: np.random.Gener
 
 
 def contenders(residuals: Floats, importance: Floats) -> Bools:
-    """Which members might yet earn a useful weight, given a standard error of luck.
+    """Which members might yet earn a useful weight, with some luck.
 
     Moving the best blend, with residuals r, a fraction t of the way to a member with residuals
     r + d is best at t = -<r, d> / <d, d>.
@@ -42,7 +44,7 @@ def contenders(residuals: Floats, importance: Floats) -> Bools:
     blended = residuals @ weights
     towards = (residuals - blended[:, None]) * np.sqrt(importance)[:, None]
     pulls = towards * (blended * np.sqrt(importance))[:, None]
-    hope = np.linalg.norm(pulls, axis=0) - pulls.sum(axis=0)
+    hope = _LUCK * np.linalg.norm(pulls, axis=0) - pulls.sum(axis=0)
     return hope >= (_USEFUL_WEIGHT - weights) * np.sum(towards**2, axis=0)
 
 

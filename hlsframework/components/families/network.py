@@ -18,7 +18,7 @@ _MOST_COORDINATES = 30
 _MOST_POINTS = 20_000
 _STEPS, _SETTLING_STEPS = 60, 6  # from random weights, and of those before the prior is learnt
 _FURTHER_STEPS = 13  # from a fit of most of the same points
-_DISAGREEMENT = 1.0
+_DISAGREEMENT = 1.3
 
 
 def _width(value: object) -> int:
