@@ -40,7 +40,9 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
     if not design.spent.any():
         return _first_round(setup, state, design, budget)
     data = state.observations()
-    estimates = sketch(setup.recipe, data.measured())
+    # A round that is a small part of the budget is not worth the time that a blend takes.
+    early = setup.tolerance is None and state.planned < _SHARES[1] * setup.budget / 2
+    estimates = sketch(setup.recipe, data.measured(), blend=not early)
     if setup.tolerance is not None and _worst(estimates).rmse <= _NEAR_TOLERANCE * setup.tolerance:
         estimates = estimate(setup.recipe, data.measured())
         if _worst(estimates).rmse <= setup.tolerance:

@@ -22,6 +22,7 @@ from hlsframework.fitting.output_runs import HeldOut, OutputRuns
 _FACTORS = np.exp(np.linspace(-3, 40, 861))
 _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, which runs can overrule
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly
+_CAUTION = 2.0
 _FEWEST_REPLICATED = 0.05  # the share of the points, below which neighbours are used instead
 _MOST_NEIGHBOURS = 5000
 _CLEAR = 2.0  # standard errors, beyond which a bias of the mean is taken to be real
@@ -56,6 +57,8 @@ def correction(
     understated, stated = _understatement(runs, noise, held_out, usual or 1.0)
     if usual is None and understated < _MOST_FACTOR:
         understated = 1.0
+    # A fit of fewer points doubts itself more, so only a clear overstatement carries over.
+    understated = max(understated, min(usual or 1.0, _CAUTION * understated))
     factor = min(understated, _MOST_FACTOR * (usual or 1.0))
     return Correction(
         factor=factor * (1 + _UNSEEN_EVENTS * _excess_concentration(runs, noise, held_out)),

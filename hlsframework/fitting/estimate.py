@@ -25,7 +25,7 @@ from hlsframework.runs.moments import Observations
 
 # The factors by which the variance of a shrunk linear fit, and of a blend, usually understates the
 # true error. tests/benchmarks/calibration.py fits them, on problems that no report uses.
-USUAL_LINEAR, USUAL_BLEND = 1.3, 0.8
+USUAL_LINEAR, USUAL_BLEND = 1.3, 0.85
 MOST_BLENDED_OUTPUTS = 20
 _SIMPLE = 5.0  # determined coefficients, up to which no other family could do with fewer
 _NEARLY_ALL = 0.9  # of the weight: the linear fit then stands alone, being exact and fast to use
@@ -74,9 +74,12 @@ def estimate(recipe: Recipe, data: Observations) -> list[Estimate]:
     return [_estimate(runs, _families(runs, data.n_outputs)) for runs in by_output(recipe, data)]
 
 
-def sketch(recipe: Recipe, data: Observations) -> list[Estimate]:
+def sketch(recipe: Recipe, data: Observations, *, blend: bool) -> list[Estimate]:
     """A cheaper fit of every output, with rough error bars, by which to plan further runs."""
-    return [_sketch(runs, _families(runs, data.n_outputs)) for runs in by_output(recipe, data)]
+    return [
+        _sketch(runs, _families(runs, data.n_outputs) if blend else ())
+        for runs in by_output(recipe, data)
+    ]
 
 
 def _families(runs: OutputRuns, n_outputs: int) -> tuple[tuple[str, Family], ...]:

@@ -14,7 +14,8 @@ from hlsframework.contracts import checked, registry
 from hlsframework.contracts.batch import MAX_SEED, run_seeds
 
 # Small networks do better where the signal is weak, and large ones where it is intricate.
-DEFAULT_FAMILIES = ("polynomial", "link", "kernel", "network", {"name": "network", "width": 4})
+# The kernel is left out: beside these it gained nothing on generated problems, at any budget.
+DEFAULT_FAMILIES = ("polynomial", "link", "network", {"name": "network", "width": 4})
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -18,6 +18,7 @@ from hlsframework.components.families.standard import StandardRuns
 from hlsframework.models.network import Layers, Pass
 
 _STEPS_PER_UPDATE = 3
+_STILL, _CALM_UPDATES = 0.02, 2  # a move, over the fit's own squared error; and such moves to stop
 _SEARCH_COST = 1.5  # a determined weight counts for more than 1, as its unit was searched for
 _HYPERPRIOR = 0.5  # weights' worth of belief that a group's variance is right already
 _PRUNING = 0.3  # and of belief that a signal is not needed
@@ -98,13 +99,18 @@ def first_trial(layers: Layers, runs: StandardRuns, rng: np.random.Generator) ->
 
 
 def train(trial: Trial, steps: int, *, first_update: int) -> Trial:
-    """Take `steps` steps, and update the prior from step `first_update` on."""
-    damping = 1.0
+    """Take up to `steps` steps, and update the prior from step `first_update` on."""
+    damping, earlier, calm = 1.0, trial.residuals, 0
     for step in range(steps):
         gram, pull = trial.normal_equations()
         trial, damping = _step(trial, gram, pull, damping)
         if step >= first_update and step % _STEPS_PER_UPDATE == 0:
-            trial = attrs.evolve(trial, prior=_updated(trial, trial.posterior(gram)[1]))
+            determined = trial.posterior(gram)[1]
+            trial = attrs.evolve(trial, prior=_updated(trial, determined))
+            moved = trial.runs.precisions(trial.prior.misfit) @ (trial.residuals - earlier) ** 2
+            earlier, calm = trial.residuals, calm + 1 if moved < _STILL * determined.sum() else 0
+            if calm == _CALM_UPDATES:
+                break
     return trial
 
 
