@@ -86,12 +86,14 @@ class Family(Protocol):
     before `fit`. It returns the family to fit with, which may hold a few settings that it chose,
     or None if the family cannot help with this output. A family of special shapes may have a
     method ``example_mean(inputs, points)``, which `hlsframework.testing` asks it to learn.
+    ``needs_linear`` (True), whether `fit` reads ``linear``, which costs a linear fit of each fold;
+    ``quick`` (False), whether it is cheap enough to be fitted between rounds too.
     """
 
     def fit(self, context: FamilyContext) -> Predictor:
         """Called with each fold left out, and then with all the points if it earned a weight.
 
-        It is called between rounds too, and may be called on several threads at once.
+        It may be called on several threads at once.
         """
 
 

@@ -93,7 +93,7 @@ def mutating(kind):
 
 
 def redrawn(draws, count, rng):
-    return lambda points: rng.choice([-1, 1], count) * draws(points)
+    return lambda points: rng.standard_normal(count) * draws(points)
 
 
 class ReturnsItself:
@@ -114,6 +114,10 @@ def consuming(context):
     return context.linear
 
 
+def overconfident_from_folds(context):
+    return changed("family", context.linear, variance=lambda v, _: v / (len(context.starts) or 1))
+
+
 def logarithmic(variances):
     """The geometric mean, which a regression of logarithms gives if it is not corrected."""
     return np.full(len(variances), np.exp(np.log(variances).mean()))
@@ -121,6 +125,8 @@ def logarithmic(variances):
 
 BROKEN = [
     ("family", "gives_finite_values_and_variances", altered("family", gradient=lambda g, _: g.T)),
+    ("family", "gives_finite_values_and_variances", component(SOUND["family"], needs_linear=False)),
+    ("family", "draws_match_the_variance", component(overconfident_from_folds)),
     ("family", "predicts_row_by_row", altered("family", value=lambda v, x: v + x.mean())),
     ("family", "gradient_matches_differences", altered("family", gradient=lambda g, _: 1.01 * g)),
     ("family", "draws_are_fixed_functions", altered("family", draws=redrawn)),
@@ -229,7 +235,7 @@ def test_a_family_that_stands_aside_is_skipped_unless_it_has_an_example_that_it_
     def prepare(self, context):
         return self if context.means.min() > 5 else None
 
-    with pytest.raises(SkipTest, match="example_mean"):
+    with pytest.raises(SkipTest, match="stands aside"):
         check_named(
             "learns_a_plain_signal", "family", component(SOUND["family"], prepare=prepare)
         )()

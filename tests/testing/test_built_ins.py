@@ -46,6 +46,7 @@ RECIPES = {
             {"inputs": SQUARE, "field": raw_functions, "max_examples": 3},
         )
     ],
+    ("family", "link"): [({}, {"max_examples": 2})],
     ("sampler", "fixed"): [({"points": np.linspace(-1, 1, 9)}, {"inputs": [(-1, 1)]})],
     ("projector", "shape"): [
         ({"lower": 0, "upper": 2}, {"max_examples": 4}),
@@ -77,7 +78,7 @@ RECIPES = {
 EFFORT = {kind: {"max_examples": 6} for kind in KINDS} | {
     "sampler": {"max_examples": 4},
     "allocator": {"max_examples": 12},
-    "family": {"max_examples": 2},
+    "family": {"max_examples": 4},
     "noise": {"max_examples": 3},
     "oracle": {"max_examples": 1},
 }

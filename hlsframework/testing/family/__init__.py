@@ -18,7 +18,7 @@ def _context(subject: Subject, case: Case) -> FamilyContext:
 
 
 def _call(family: Any, context: FamilyContext) -> list[Any]:
-    fit = checked.fit_family(prepared(family, context), context)
+    fit = prepared(family, context)(context)
     return list(checked.predict(family, fit, probes(context.inputs)))
 
 

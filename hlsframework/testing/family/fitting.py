@@ -1,14 +1,17 @@
 """What a family promises of its fits."""
 
+from contextlib import suppress
+
 import attrs
 import numpy as np
 
 from hlsframework.contracts import checked
 from hlsframework.testing.family.predictor import answers, require_same
-from hlsframework.testing.family.problems import Problem, fit, fitted, prepared
+from hlsframework.testing.family.problems import Problem, fit_problem, fitted, prepared
 from hlsframework.testing.runner import (
     NEGLIGIBLE,
     Case,
+    NotApplicable,
     Subject,
     advise,
     require,
@@ -44,9 +47,8 @@ def scales_with_the_output(subject: Subject, case: Case) -> None:
     values, variance = predictor.value(points), predictor.variance(points).mean()
     for unit in (_UNITS, 1 / _UNITS):
         bounds = unit * lower, unit * upper
-        other = fit(
-            subject, attrs.evolve(problem, scale=unit, noise=unit * problem.noise, bounds=bounds)
-        )
+        scaled = attrs.evolve(problem, scale=unit, noise=unit * problem.noise, bounds=bounds)
+        other = fit_problem(subject, scaled)
         # An optimiser may stop elsewhere, so the two need not agree to rounding.
         change = np.sqrt(np.mean((other.value(points) / unit - values) ** 2))
         error = problem.squared_error(predictor) ** 0.5
@@ -60,7 +62,7 @@ def scales_with_the_output(subject: Subject, case: Case) -> None:
 def fits_noiseless_runs(subject: Subject, case: Case) -> None:
     """With variances of 0, the same function is still fitted to within half its size."""
     problem = attrs.evolve(Problem.of(subject, case), noise=0.0)
-    predictor = fit(subject, problem)
+    predictor = fit_problem(subject, problem)
     checked.predict(subject.component, predictor, problem.test_points)
     problem.require_learnt(predictor)
 
@@ -69,7 +71,9 @@ def fits_constant_runs(subject: Subject, case: Case) -> None:
     """If every run gave the same value, be it 0, the fit is that value to within 0.1%."""
     for level in (0.0, 0.5):
         problem = attrs.evolve(Problem.of(subject, case), scale=0.0, offset=level, noise=0.0)
-        values, _ = checked.predict(subject.component, fit(subject, problem), problem.test_points)
+        values, _ = checked.predict(
+            subject.component, fit_problem(subject, problem), problem.test_points
+        )
         tolerance = max(1e-3 * level, NEGLIGIBLE)
         require_close(values, np.full(len(values), level), tolerance, "the values")
 
@@ -77,21 +81,20 @@ def fits_constant_runs(subject: Subject, case: Case) -> None:
 def copes_with_few_points(subject: Subject, case: Case) -> None:
     """From one to five points it gives finite values and variances, or stands aside."""
     problem = Problem.of(subject, case)
-    if family := checked.prepare(subject.component, problem.context()):
-        predictor = checked.fit_family(family, problem.context())
-        checked.predict(subject.component, predictor, problem.test_points)
+    with suppress(NotApplicable):
+        checked.predict(subject.component, fit_problem(subject, problem), problem.test_points)
 
 
 def fits_only_the_runs_it_is_given(subject: Subject, case: Case) -> None:
     """A fit follows its own context, not the runs that `prepare` saw, and changes no other fit."""
     problem = Problem.of(subject, case)
     inputs, points = problem.design.inputs, problem.test_points
-    family = prepared(subject.component, problem.context())
-    first = checked.fit_family(family, problem.context())
+    fit = prepared(subject.component, problem.context())
+    first = fit(problem.context())
     before = answers(first, inputs, points)
     truth = problem.mean(points)
     mirrored = attrs.evolve(problem, scale=-1.0, offset=truth.min() + truth.max())
-    second = checked.fit_family(family, mirrored.context())
+    second = fit(mirrored.context())
     require_same(answers(first, inputs, points), before, "after another fit")
     # Settings that suit the first runs may serve others badly, so only the direction is judged.
     require(
@@ -104,11 +107,10 @@ def goes_on_from_its_folds(subject: Subject, case: Case) -> None:
     """Given its fits of the folds as `starts`, it still learns, and leaves those as they were."""
     problem = Problem.of(subject, case)
     inputs, points = problem.design.inputs, problem.test_points
-    family = prepared(subject.component, problem.context())
-    folds = [problem.context(slice(first, None, 2)) for first in (0, 1)]
-    starts = tuple(checked.fit_family(family, fold) for fold in folds)
+    fit = prepared(subject.component, problem.context())
+    starts = tuple(map(fit, problem.folds()))
     before = [answers(start, inputs, points) for start in starts]
-    whole = checked.fit_family(family, attrs.evolve(problem.context(), starts=starts))
+    whole = fit(attrs.evolve(problem.context(), starts=starts))
     problem.require_learnt(whole)
     for start, expected in zip(starts, before, strict=True):
         require_same(answers(start, inputs, points), expected, "of a start after the last fit")

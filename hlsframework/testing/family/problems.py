@@ -29,13 +29,17 @@ _TEST_POINTS = 200
 
 @attrs.frozen(kw_only=True, eq=False)
 class Problem:
-    """Runs of ``offset + scale * shape(x)`` on a `design`, with normal `noise` in one run."""
+    """Runs of ``offset + scale * shape(x)`` on a `design`, with normal `noise` in one run.
+
+    A fit `from_folds` is given the family's fits of two folds as its starts.
+    """
 
     design: DesignCase
     shape: Callable[[Floats], Floats]
     counts: Ints
     noise: float
     bounds: tuple[float, float]
+    from_folds: bool
     scale: float = 1.0
     offset: float = 0.0
 
@@ -45,7 +49,8 @@ class Problem:
         shape = partial(own or ramp, design.inputs)
         noise = _NOISE * np.std(shape(probes(design.inputs, _TEST_POINTS)))
         bounds = (-np.inf, np.inf) if own else case["bounds"]
-        return cls(design=design, shape=shape, counts=case["counts"], noise=noise, bounds=bounds)
+        given = {name: case[name] for name in ("design", "counts", "from_folds")}
+        return cls(shape=shape, noise=noise, bounds=bounds, **given)
 
     def mean(self, points: Floats) -> Floats:
         return self.offset + self.scale * self.shape(points)
@@ -61,6 +66,9 @@ class Problem:
     def require_learnt(self, predictor: Predictor) -> None:
         error, size = self.squared_error(predictor) ** 0.5, self.mean(self.test_points).std()
         require(error <= size / 2, f"the error is {error:.3g}, for a function of size {size:.3g}")
+
+    def folds(self) -> list[FamilyContext]:
+        return [self.context(slice(first, None, 2)) for first in (0, 1)]
 
     def context(self, rows: slice = slice(None)) -> FamilyContext:
         """That of some `rows` of the design, with the ``plain`` decoder's fit of them."""
@@ -82,24 +90,33 @@ class Problem:
         return FamilyContext(linear=linear, lower=lower, upper=upper, rng=rng, **shared)
 
 
-def prepared(family: Family, context: FamilyContext) -> Family:
+def prepared(family: Family, context: FamilyContext) -> Callable[[FamilyContext], Predictor]:
+    """The function that fits a context, once the `family` has been prepared on this one."""
     ready = checked.prepare(family, context)
     if ready is None:
-        raise NotApplicable("its prepare() stands aside; give it an example_mean that it can fit")
-    return ready
+        raise NotApplicable("its prepare() stands aside on every example")
+
+    def fit(context: FamilyContext) -> Predictor:
+        if not getattr(family, "needs_linear", True):
+            context = attrs.evolve(context, linear=None)
+        return checked.fit_family(ready, context, blame=family)
+
+    return fit
 
 
-def fit(subject: Subject, problem: Problem) -> Predictor:
-    return checked.fit_family(prepared(subject.component, problem.context()), problem.context())
+def fit_problem(subject: Subject, problem: Problem) -> Predictor:
+    fit = prepared(subject.component, problem.context())
+    starts = tuple(map(fit, problem.folds())) if problem.from_folds else ()
+    return fit(attrs.evolve(problem.context(), starts=starts))
 
 
 def fitted(subject: Subject, case: Case) -> tuple[Problem, Predictor]:
     """The case's problem and the family's fit of it, which is made once for all the checks."""
     design = case["design"]
-    key = repr((design, design.points.tobytes(), case["counts"].tolist(), case["bounds"]))
+    key = repr(case | {"points": design.points.tobytes(), "counts": case["counts"].tobytes()})
     if key not in subject.fits:
         problem = Problem.of(subject, case)
-        subject.fits[key] = problem, fit(subject, problem)
+        subject.fits[key] = problem, fit_problem(subject, problem)
     return subject.fits[key]
 
 
@@ -114,4 +131,5 @@ def cases(draw: st.DrawFn, subject: Subject, n_points: tuple[int, int] = (100, 1
         "design": design,
         "counts": repeats * draw(patterns(st.sampled_from([1, 2, 10]), len(design.points))),
         "bounds": draw(st.sampled_from([(0.0, 1.0), (-np.inf, np.inf), (0.0, np.inf)])),
+        "from_folds": len(design.points) > 1 and draw(st.booleans()),
     }
