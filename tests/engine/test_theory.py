@@ -62,17 +62,31 @@ def synthetic_fits(method, degree, budget, seeds):
     return [hls.fit(synthetic.simulate, synthetic.inputs, rng=s, **options) for s in range(seeds)]
 
 
-@pytest.mark.parametrize(
-    ("method", "degree"), [(m, d) for m in METHODS for d in (3, 6) if (m, d) != ("hls-2", 3)]
-)
+def estimated_over_true_error(models):
+    estimated = np.mean([model.report.rmse**2 for model in models])
+    return np.sqrt(estimated / np.mean(list(map(synthetic.error, models))))
+
+
+def coverage(models):
+    points = synthetic.test_points()
+    truth, bands = synthetic.mean(points), [model.interval(points) for model in models]
+    return np.mean([(low <= truth) & (truth <= high) for low, high in bands])
+
+
+@pytest.mark.parametrize("degree", [3, 6])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 def test_estimated_errors_and_intervals_are_honest(method, degree):
     # At degree 3 the error is mostly misfit, and at degree 6 nearly all noise.
-    models, points = synthetic_fits(method, degree, 20_000, 6), synthetic.test_points()
-    estimated = np.mean([model.report.rmse**2 for model in models])
-    assert 1 / 1.5 < np.sqrt(estimated / np.mean(list(map(synthetic.error, models)))) < 1.5
-    truth, bands = synthetic.mean(points), [model.interval(points) for model in models]
-    assert np.mean([(low <= truth) & (truth <= high) for low, high in bands]) > 0.88
+    models = synthetic_fits(method, degree, 20_000, 6)
+    assert coverage(models) > 0.88
+    assert estimated_over_true_error(models) > 1 / 1.5
+    if (method, degree) == ("hls-2", 3):
+        # Its weights rest the fit on a few quiet points, whose misfit it magnifies. The error then
+        # varies tenfold between seeds, and cannot be estimated closely. Each report must say so.
+        assert all(any("does not fit" in text for text in m.report.warnings) for m in models)
+    else:
+        assert estimated_over_true_error(models) < 1.5
 
 
 def test_hls2_warns_when_the_basis_does_not_fit():
