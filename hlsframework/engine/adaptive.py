@@ -9,12 +9,13 @@ from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import BudgetError
 from hlsframework._streams import Stream, stream
 from hlsframework.contracts import ProductSpace, Space
+from hlsframework.contracts.grading import Grading
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
-from hlsframework.contracts.grading import Grading
-from hlsframework.fitting.blending import LINEAR
-from hlsframework.fitting.estimate import Estimate, estimate, sketch
+from hlsframework.fitting.blend.contest import LINEAR
+from hlsframework.fitting.estimate import estimate, sketch
 from hlsframework.fitting.given_noise import known_noise_std
+from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.spaces import common_space
 from hlsframework.runs.failure_chance import hopeless_near
 from hlsframework.runs.rounds import Round

@@ -11,8 +11,10 @@ from hlsframework._text import shortened
 from hlsframework.contracts import FieldSpace, Space
 from hlsframework.contracts.spaces import condition_number
 from hlsframework.fitting.diagnostics import about_levels
-from hlsframework.fitting.estimate import Estimate, estimate
+from hlsframework.fitting.estimate import estimate
 from hlsframework.fitting.recipe import Recipe
+from hlsframework.fitting.result import Estimate
+from hlsframework.fitting.shared_seeds import SeededRuns, about_shared_noise
 from hlsframework.fitting.spaces import common_space
 from hlsframework.inputs.heavy_tails import infinite_variance_warnings
 from hlsframework.models.expansion import Expansion
@@ -22,11 +24,22 @@ from hlsframework.runs.moments import Observations
 
 
 def assemble(
-    recipe: Recipe, data: Observations, *, runs: int, warnings: tuple[str, ...] = (), **account: Any
+    recipe: Recipe,
+    data: Observations,
+    *,
+    runs: int,
+    warnings: tuple[str, ...] = (),
+    seeded: SeededRuns | None = None,
+    **account: Any,
 ) -> FittedModel:
-    """Fit and report. `account` holds the fields of `Report` that the runs decide."""
+    """Fit and report. `account` holds the fields of `Report` that the runs decide.
+
+    `seeded` are the single runs, if they share seeds between points.
+    """
     data = data.measured()
     estimates, means = estimate(recipe, data), data.moments.pooled().mean
+    if seeded is not None:
+        estimates = [seeded.widening(each, output) for output, each in enumerate(estimates)]
     space, terms = common_space(recipe.space, [_space_of(each) for each in estimates])
     variances = np.column_stack([each.noise.expected / data.counts for each in estimates])
     design = Design(
@@ -46,6 +59,7 @@ def assemble(
         *about_levels(recipe.inputs, data.points),
         *infinite_variance_warnings(recipe.inputs, data.points, means, names),
         *_warnings(names, estimates),
+        *(about_shared_noise(data, estimates) if seeded is None else ()),
     ]
     report = Report(
         method=recipe.method_name,

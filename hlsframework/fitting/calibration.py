@@ -16,13 +16,18 @@ import numpy as np
 import scipy
 
 from hlsframework._arrays import Floats
+from hlsframework.contracts import GradedSpace
 from hlsframework.fitting.noise import Noise, noise_is_settled
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
+from hlsframework.models.expansion import Expansion
 
+# The factors by which the variance of a shrunk linear fit, and of a blend, usually understates the
+# true error. They make 95% intervals cover 95% on the generated problems that are kept for tuning.
+USUAL_LINEAR, USUAL_BLEND = 1.3, 0.85
 _FACTORS = np.exp(np.linspace(-3, 40, 861))
 _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, which runs can overrule
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly
-_CAUTION = 2.0
+_CAUTION = 2.0  # error bars are narrowed only to this multiple of what the held-out runs show
 _FEWEST_REPLICATED = 0.05  # the share of the points, below which neighbours are used instead
 _MOST_NEIGHBOURS = 5000
 _CLEAR = 2.0  # standard errors, beyond which a bias of the mean is taken to be real
@@ -43,6 +48,26 @@ class Correction:
 
     def applied(self, variances: Floats) -> Floats:
         return self.factor * variances + self.misfit + self.shift
+
+    def of_expansion(self, fit: Expansion) -> Expansion:
+        """The shift goes to the constant function, if the space has one."""
+        covariance, misfit = self.factor * fit.covariance, self.factor * fit.misfit + self.misfit
+        if isinstance(fit.space, GradedSpace) and not fit.space.indices.any(axis=1).all():
+            shifts = self.shift * ~fit.space.indices.any(axis=1)
+            return attrs.evolve(fit, covariance=covariance + np.diag(shifts), misfit=misfit)
+        return attrs.evolve(fit, covariance=covariance, misfit=misfit + self.shift)
+
+
+def checked_against(
+    runs: OutputRuns, noise: Noise, held_out: HeldOut, fitted: Floats, usual: float | None
+) -> tuple[Correction, HeldOut]:
+    """The `correction`, and `held_out` made whole: in a large design, one point moves no fit."""
+    held = np.isfinite(held_out.values)
+    part = HeldOut(held_out.values[held], held_out.variances[held])
+    found = correction(runs[held], noise[held], part, fitted[held], usual=usual)
+    typical = np.average(part.variances, weights=runs.weights[held])
+    values = np.where(held, held_out.values, fitted)
+    return found, HeldOut(values, np.where(held, held_out.variances, typical))
 
 
 def correction(
@@ -107,10 +132,10 @@ def _squared_errors(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> tuple[
     residuals, none = runs.means - held_out.values, np.zeros(len(runs))
     if noise_is_settled(runs, noise):
         return residuals**2 - noise.expected / runs.counts, none
-    pooled = runs.halves.pooled()
-    if np.mean(pooled.freedom > 0) >= _FEWEST_REPLICATED:
-        excess = residuals**2 - pooled.variance[:, 0] / runs.counts
-        return np.where(pooled.freedom > 0, excess, np.nan), 2 / np.maximum(pooled.freedom, 1)
+    if np.mean(runs.freedom > 0) >= _FEWEST_REPLICATED:
+        freedom = np.maximum(runs.freedom, 1)
+        excess = residuals**2 - runs.squares / freedom / runs.counts
+        return np.where(runs.freedom > 0, excess, np.nan), 2 / freedom
     products, rows = none + np.nan, runs.rng().permutation(len(runs))[:_MOST_NEIGHBOURS]
     scaled = runs.points / np.maximum(runs.points.std(axis=0), 1e-300)
     # Within a fold, since a point of any other has had a part in the fit.

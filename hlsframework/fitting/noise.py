@@ -22,6 +22,7 @@ from hlsframework.runs.moments import Moments
 _POOLINGS = np.array([0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1])
 _FEWEST_TO_CROSS = 24  # estimates, below which no function is more than a constant anyway
 _FAR_TAIL = 0.05  # of the mean weight
+_LEVEL = 1.2  # the ratio of variances within which weights cannot bias a fit
 _KNOWN_FREEDOM = 1e3
 _FEWEST_PAIRS, _USUAL_STRENGTH = 8, 30.0  # points with two spreads, and the strength with fewer
 _STRENGTHS = (2.0, 1e6)
@@ -111,9 +112,9 @@ def _smoothed(
         constant = LogVarianceSeries.constant(0.0, runs.points.shape[1])
         return Noise(constant, none, none, np.tile(none, (2, 1)))
     function = _fitted(runs, means, squares, freedom, freedom > 0)
-    if rough or np.count_nonzero(freedom) < _FEWEST_TO_CROSS:
-        smooth = function.variance(runs.points, means)
-    else:
+    smooth = function.variance(runs.points, means)
+    level = smooth.max() <= _LEVEL * smooth.min()
+    if not (rough or level or np.count_nonzero(freedom) < _FEWEST_TO_CROSS):
         function, smooth = _cross_fitted(runs, function, means, squares, freedom)
     halves, pooled = runs.replicates, runs.replicates.pooled()
     grain = event_variance(runs.squares[runs.freedom > 0], pooled.count)

@@ -13,6 +13,7 @@ from hlsframework.fitting.recipe import Recipe
 from hlsframework.runs.moments import Moments, Observations
 
 FOLDS = 4
+_LARGE_DESIGN = 10_000  # points, of which one fold is enough to judge by
 _SMALL_DESIGN = 100  # points, below which a quarter is too much to do without, and folds are halved
 
 
@@ -61,6 +62,10 @@ class OutputRuns:
     @cached_property
     def squares(self) -> Floats:
         return self.replicates.pooled().squares[:, 0]
+
+    @property
+    def folds_to_hold(self) -> range:
+        return range(1 if len(self) > _LARGE_DESIGN else self.folds.max() + 1)
 
     def rng(self, *path: int) -> np.random.Generator:
         """A stream for one step of the fit. All outputs get the same, whatever their order."""

@@ -10,11 +10,11 @@ import numpy as np
 from hlsframework._arrays import Bools, Floats
 from hlsframework.contracts import Family, FamilyContext, Predictor, checked
 from hlsframework.contracts.least_squares import cross_weighted
-from hlsframework.fitting import stacking
+from hlsframework.fitting.blend import stacking
+from hlsframework.fitting.blend.workers import announce, side_by_side
 from hlsframework.fitting.linear import LinearFit, decoder_context, fit_linear
 from hlsframework.fitting.noise import Noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
-from hlsframework.fitting.workers import announce, side_by_side
 from hlsframework.models.blend import Blend
 
 LINEAR = "polynomial"

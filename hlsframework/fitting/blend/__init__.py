@@ -1,0 +1,1 @@
+"""Blending model families by their held-out residuals."""

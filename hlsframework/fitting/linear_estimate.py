@@ -1,0 +1,78 @@
+"""The estimate of an output whose predictor is the linear fit, projected on any constraint."""
+
+import attrs
+import numpy as np
+
+from hlsframework.contracts import Projection
+from hlsframework.fitting.calibration import USUAL_LINEAR, checked_against
+from hlsframework.fitting.diagnostics import diagnose
+from hlsframework.fitting.linear import LinearFit, fit_linear
+from hlsframework.fitting.noise import Noise
+from hlsframework.fitting.output_runs import HeldOut, OutputRuns
+from hlsframework.fitting.result import Estimate
+from hlsframework.fitting.spaces import including
+from hlsframework.models.expansion import Expansion
+
+
+def linear_estimate(
+    runs: OutputRuns,
+    noise: Noise,
+    pilot: LinearFit,
+    bounds: tuple[float, float],
+    held_out: HeldOut | None = None,
+) -> Estimate:
+    """The decoder's fit, projected on any constraint. `held_out` saves work if it is at hand."""
+    unchanged = np.array_equal(pilot.context.variances, noise.variance / runs.counts)
+    linear = pilot if unchanged and not pilot.draft else fit_linear(runs, noise)
+    expansion, projection = _projected(runs, linear)
+    constrained = not np.array_equal(
+        projection.coefficients[: len(linear.fit.coefficients)], linear.fit.coefficients
+    )
+    own_terms = linear.context.space is runs.recipe.space
+    by_formula = own_terms and not constrained and linear.is_least_squares
+    if by_formula or len(runs) < 2:
+        held_out = linear.left_out()
+    elif held_out is None:
+        held_out = _refitted_on_folds(runs, noise)
+    bounds = max(bounds[0], projection.lower), min(bounds[1], projection.upper)
+    fitted = np.clip(expansion.value(runs.points), *bounds)
+    usual = USUAL_LINEAR if expansion.shrunk else None
+    found, held_out = checked_against(runs, noise, held_out, fitted, usual)
+    fit, corrected = linear.fit, found.of_expansion(expansion)
+    # The pinned basis, decoder or constraint stays at fault however many runs are made.
+    lasting = 0.0 if runs.recipe.families else found.misfit
+    return Estimate(
+        predictor=corrected,
+        error=corrected.mean_square_error,
+        linear=fit,
+        noise=noise,
+        floor=fit.misfit - fit.unresolved + fit.aliasing + lasting,
+        rate=fit.rate,
+        bounds=bounds,
+        violation=projection.violation,
+        held_out=None
+        if by_formula
+        else HeldOut(held_out.values, found.applied(held_out.variances)),
+        warnings=(*fit.warnings, *diagnose(runs, noise, held_out, found)),
+    )
+
+
+def _projected(runs: OutputRuns, linear: LinearFit) -> tuple[Expansion, Projection]:
+    recipe, fit = runs.recipe, linear.fit
+    if recipe.projector is not None:  # the constraints are known to be feasible only in that space
+        fit = including(recipe.space, fit)
+    expansion = Expansion.of_fit(fit, linear.context)
+    projection = recipe.project(expansion.space, fit.coefficients, runs.output)
+    return attrs.evolve(expansion, coefficients=projection.coefficients), projection
+
+
+def _refitted_on_folds(runs: OutputRuns, noise: Noise) -> HeldOut:
+    result = HeldOut(*np.full((2, len(runs)), np.nan))
+    for fold in runs.folds_to_hold:
+        held = runs.folds == fold
+        fit, projection = _projected(runs, fit_linear(runs[~held], noise[~held]))
+        result.values[held] = np.clip(
+            fit.value(runs.points[held]), projection.lower, projection.upper
+        )
+        result.variances[held] = fit.variance(runs.points[held])
+    return result
