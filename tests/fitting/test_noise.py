@@ -2,18 +2,24 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import hlsframework as hls
 from hlsframework._threads import one_thread
-from hlsframework.fitting.moderation import estimate_noise
+from hlsframework.contracts import as_inputs
+from hlsframework.fitting.noise import first_noise
+from hlsframework.fitting.output_runs import by_output
+from hlsframework.fitting.recipe import make_recipe
 from hlsframework.problems import rare
-from hlsframework.runs.moments import Moments
+from hlsframework.runs.moments import Moments, Observations
 
 
 def noise_of(points, runs):
     """From `runs` of shape (m, 2, k): k in each fold."""
     sizes = np.full(runs.shape[:2], runs.shape[2])
-    return estimate_noise(points, Moments.of_groups(runs.reshape(-1, 1), sizes), 0)
+    data = Observations(points, np.ones(len(points)), Moments.of_groups(runs.reshape(-1, 1), sizes))
+    recipe = make_recipe(as_inputs([(-1, 1)] * points.shape[1]), budget=runs.size)
+    return first_noise(by_output(recipe, data)[0], rough=False)
 
 
 @pytest.mark.parametrize("slope", [0, 1.5])
@@ -62,7 +68,9 @@ def test_points_with_no_event_do_not_pull_a_probability_to_zero(method):
 
 
 def test_the_floor_for_unseen_events_is_not_reported_as_noise():
-    check = hls.fit(rare.simulate, rare.inputs, budget=rare.budget, rng=0).validate()
+    check = hls.fit(
+        rare.simulate, rare.inputs, budget=8000, basis=hls.Polynomial(4), rng=0
+    ).validate()
     assert check.noise_rmse == pytest.approx(check.rmse, rel=0.3)
 
 
@@ -102,3 +110,76 @@ def test_counts_bounded_below_are_never_negative_even_after_loading(tmp_path):
     values = hls.load(tmp_path / "counts.hls")(x)
     assert values.min() >= 0
     assert np.mean((values - 10 * np.maximum(x, 0) ** 2) ** 2) < 0.03
+
+
+def sojourn(x, rng):
+    """The mean time in an M/M/1 queue of customers 21 to 120, by Lindley's recursion."""
+    wait, total = np.zeros((2, len(x)))
+    for customer in range(120):
+        stay = wait + rng.exponential(1 / x[:, 1])
+        total += stay * (customer >= 20)
+        wait = np.maximum(stay - rng.exponential(1 / x[:, 0]), 0)
+    return total / 100
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_noise_of_a_queue_near_full_load_is_not_taken_for_misfit(seed):
+    model = hls.fit(sojourn, [(0.5, 3), (1.5, 5)], budget=1000, rng=seed)
+    assert 4.8 / 1.5 < model.noise_std([2.8, 1.7]) < 4.8 * 1.5
+    low, high = model.interval([1, 4], level=0.99)
+    assert 0.28 < low < 1 / 3 < high < 0.39
+
+
+def test_replicates_are_spread_over_the_inputs_in_every_round():
+    with hls.Study([(0, 1)] * 2, budget=1000, families=["polynomial"], rng=0) as study:
+        while batch := study.ask():
+            points, counts = np.unique(batch.points, axis=0, return_counts=True)
+            quadrants = (points[counts > 1] > 0.5) @ [1, 2]
+            assert np.bincount(quadrants, minlength=4).min() >= 2
+            study.tell(
+                batch, np.abs(batch.points[:, 0] - 0.3) + batch.rng.normal(0, 0.01, len(batch))
+            )
+
+
+def test_noise_that_follows_the_mean_is_learnt_as_a_function_of_the_mean():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (800, 4))
+    mean = 1 + (x @ [1, 1, -1, 1]) ** 2
+    y = mean * rng.gamma(400, 1 / 400, len(x))
+
+    def error(noise):
+        model = hls.fit_data(x, y, basis=hls.Polynomial(2), decoder="plain", noise=noise)
+        return np.std(np.log(model.noise_std(x) / mean))
+
+    assert error("auto") < 0.7 * error("inputs") < 0.7 * error("constant")
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "hls-1", "basis": hls.Polynomial(4)}])
+def test_rare_large_runs_count_in_the_mean_and_are_pointed_out(options):
+    def simulate(x, rng):
+        mean = np.sin(3 * x[:, 0]) + x[:, 0] * x[:, 1]
+        return rng.normal(mean, 0.1) + 1000 * (rng.random(len(x)) < 1e-3)
+
+    with pytest.warns(hls.HLSWarning, match="A few runs carry the mean"):
+        model = hls.fit(simulate, [(0, 1), (1, 2)], budget=10_000, rng=3, **options)
+    low, high = model.mean_interval()
+    assert low < 2.413 < high < low + 4
+
+
+def test_weights_from_residuals_do_not_pull_a_probability_down():
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(40):
+        x = rng.random(300)
+        y = rng.random(300) < 0.02 + 0.2 * x
+        options = {"inputs": [(0, 1)], "basis": hls.Polynomial(1)}
+        fits = (hls.fit_data(x, y, decoder=name, **options) for name in ("reweighted", "plain"))
+        gaps.append(np.subtract(*(model.mean() for model in fits)))
+    assert abs(np.mean(gaps)) < 0.002  # weights from a point's own residual give -0.008
+
+
+def test_residuals_in_a_far_tail_are_not_taken_for_noise():
+    def simulate(x, rng):
+        return rng.normal(x[:, 0], 0.01)
+
+    options = {"method": "hls-0", "basis": hls.Polynomial(100), "budget": 400, "rng": 0}
+    assert hls.fit(simulate, [stats.norm()], **options).variance() == pytest.approx(1, abs=0.05)
