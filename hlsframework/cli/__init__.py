@@ -6,10 +6,13 @@ import warnings
 from functools import partial
 from typing import Any
 
-import click
+try:
+    import click
 
-from hlsframework._errors import HLSError, HLSWarning
-from hlsframework.cli import fit, models, plugins, studies
+    from hlsframework._errors import HLSError, HLSWarning
+    from hlsframework.cli import fit, models, plugins, studies
+except KeyboardInterrupt:  # these take most of a short command's time
+    raise SystemExit(128 + signal.SIGINT) from None
 
 
 class _Group(click.Group):

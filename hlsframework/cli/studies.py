@@ -14,7 +14,7 @@ from hlsframework._text import counted
 from hlsframework.cli.destinations import FILE, check_output
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
-from hlsframework.cli.table_options import emit_table
+from hlsframework.cli.table_options import columns_option, emit_table
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
@@ -103,16 +103,22 @@ def ask(study: Path, folder: Path | None, max_runs: int) -> None:
     help="An output. By default, each column that `hls ask` did not write, except message.",
 )
 @click.option("--replace", is_flag=True, help="Overwrite earlier results. A nan withdraws one.")
+@columns_option
 def tell(
-    study: Path, results: Sequence[str], folder: Path | None, targets: Sequence[str], replace: bool
+    study: Path,
+    results: Sequence[str],
+    folder: Path | None,
+    targets: Sequence[str],
+    replace: bool,
+    columns: list[str] | None,
 ) -> None:
-    """Record results from CSV files, in any order and in parts.
+    """Record results from tables, in any order and in parts.
 
     Each needs the run column of `hls ask`, and a column for each output. Write nan for a failed
     run, with the reason in a message column. The last result brings the model and its report.
     """
     folder = _asked_folder(study, folder)
-    tables = [read_table(path, expected=["run"]) for path in results]
+    tables = [read_table(path, expected=["run"], columns=columns) for path in results]
     with _loop(study, folder) as loop:
         for table in tables:
             click.echo(_tell(loop, table, targets, replace), err=True)

@@ -13,8 +13,9 @@ from hlsframework.engine.run_warnings import COPIED_GENERATOR
 from hlsframework.execution.progress import progress_bar
 from hlsframework.execution.results import advice, is_external
 from hlsframework.execution.runner import Runner
-from hlsframework.execution.selection import open_runner
+from hlsframework.execution.selection import local_threads, open_runner
 from hlsframework.execution.signals import Terminated, orderly_termination
+from hlsframework.fitting.blend.workers import fitting_workers
 from hlsframework.runs.rounds import Results
 from hlsframework.surrogate.model import Surrogate
 
@@ -26,13 +27,14 @@ def drive(loop: Loop, *, n_jobs: Any, executor: Any, progress: bool | None) -> S
             if (oracle := loop.setup.oracle) is None:
                 raise InputError("There is no simulator to run. Give a function or an oracle.")
             bar = progress_bar(progress, done=loop.state.told, total=loop.setup.budget)
-            with open_runner(oracle, n_jobs=n_jobs, executor=executor) as runner, bar as show:
-                warnings = [COPIED_GENERATOR] if runner.copies_generator and loop.advance() else []
-                try:
-                    seeded = _make_runs(loop, oracle, runner, show)
-                finally:
-                    loop.recorder.forget_working_values(oracle)
-            return loop.surrogate(warnings=warnings, seeded=seeded)
+            with bar as shown, fitting_workers(local_threads(n_jobs), shown.say):
+                with open_runner(oracle, n_jobs=n_jobs, executor=executor) as runner:
+                    copied = runner.copies_generator and loop.advance()
+                    try:
+                        seeded = _make_runs(loop, oracle, runner, shown.advance)
+                    finally:
+                        loop.recorder.forget_working_values(oracle)
+                return loop.surrogate(warnings=[COPIED_GENERATOR] * copied, seeded=seeded)
         except BaseException as error:
             interrupted = not isinstance(error, Exception)
             if note := loop.recorder.after_stop(loop.state, interrupted=interrupted):

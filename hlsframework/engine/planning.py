@@ -7,6 +7,7 @@ from hlsframework.engine.adaptive import adaptive_round
 from hlsframework.engine.point_set import PointSet
 from hlsframework.engine.published import published_round
 from hlsframework.engine.setup import Setup
+from hlsframework.runs.failure_chance import hopeless_near
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
@@ -29,7 +30,7 @@ def next_rounds(setup: Setup, state: StudyState) -> list[Round]:
     if (plan := schedule(setup, state, remaining - reserve)) is None:
         return []
     if state.failed or state.absurd():
-        plan = _sparing_failures(plan, state)
+        plan = _sparing_failures(setup, plan, state)
     # Retries, a tolerance and a pilot each decide the next round from every run of this one.
     needed_whole = retries or setup.tolerance is not None or not setup.method.adaptive
     return [plan] if needed_whole or plan.stop == setup.budget else _with_trailing(plan, state)
@@ -56,7 +57,7 @@ def _with_trailing(plan: Round, state: StudyState) -> list[Round]:
     return [first, attrs.evolve(plan, start=first.stop, sizes=late, rmse=(), trailing=True)]
 
 
-def _sparing_failures(plan: Round, state: StudyState) -> Round:
+def _sparing_failures(setup: Setup, plan: Round, state: StudyState) -> Round:
     """Give a point where every run has failed one more run than it has had, in one more round.
 
     To an allocator such a point is the least known of all, and would swallow the budget.
@@ -67,8 +68,12 @@ def _sparing_failures(plan: Round, state: StudyState) -> Round:
     rounds = np.zeros(len(counts), dtype=np.int64)
     for earlier in (tally.plan for tally in state.tallies if not tally.plan.trailing):
         rounds[: len(earlier.points)] += earlier.sizes.any(axis=1)
+    hopeless = (made > 0) & (succeeded == 0)
+    if setup.method.adaptive and hopeless.any():  # among its like, a point needs no second chance
+        tried = made > 0
+        rounds[hopeless_near(plan.points[tried], hopeless[tried])(plan.points)] = 2
     chances = np.where(rounds < 2, np.minimum(counts, made + 1), 0)
-    capped = np.where((made > 0) & (succeeded == 0), chances, counts)
+    capped = np.where(hopeless, chances, counts)
     freed = int(counts.sum() - capped.sum())
     if not freed or not succeeded.any():
         return plan

@@ -35,6 +35,13 @@ def open_runner(oracle: Oracle, *, n_jobs: Any, executor: Any) -> Iterator[Runne
         yield stack.enter_context(closing(runner))
 
 
+def local_threads(n_jobs: Any) -> int:
+    """How many threads of this machine `n_jobs` allows for fitting."""
+    if (jobs := _checked_jobs(n_jobs) or 1) == 1:
+        return 1
+    return min(jobs, cores()) if jobs > 0 else max(1, cores() + 1 + jobs)
+
+
 def _checked_jobs(n_jobs: Any) -> Any:
     if n_jobs is None or isinstance(n_jobs, _Unset):
         return None

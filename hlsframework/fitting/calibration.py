@@ -27,7 +27,6 @@ USUAL_LINEAR, USUAL_BLEND = 1.3, 0.85
 _FACTORS = np.exp(np.linspace(-3, 40, 861))
 _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, which runs can overrule
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly
-_CAUTION = 2.0  # error bars are narrowed only to this multiple of what the held-out runs show
 _FEWEST_REPLICATED = 0.05  # the share of the points, below which neighbours are used instead
 _MOST_NEIGHBOURS = 5000
 _CLEAR = 2.0  # standard errors, beyond which a bias of the mean is taken to be real
@@ -82,8 +81,6 @@ def correction(
     understated, stated = _understatement(runs, noise, held_out, usual or 1.0)
     if usual is None and understated < _MOST_FACTOR:
         understated = 1.0
-    # A fit of fewer points doubts itself more, so only a clear overstatement carries over.
-    understated = max(understated, min(usual or 1.0, _CAUTION * understated))
     factor = min(understated, _MOST_FACTOR * (usual or 1.0))
     return Correction(
         factor=factor * (1 + _UNSEEN_EVENTS * _excess_concentration(runs, noise, held_out)),
@@ -93,10 +90,20 @@ def correction(
     )
 
 
+def with_shown_misfit(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> HeldOut:
+    """With any gross error that replicates show, so that it is not then taken for noise."""
+    if np.mean(runs.freedom > 0) < _FEWEST_REPLICATED:
+        return held_out
+    understated, stated = _understatement(runs, noise, held_out, 1.0)
+    return HeldOut(
+        held_out.values, held_out.variances + max(understated - _MOST_FACTOR, 0) * stated
+    )
+
+
 def _understatement(
     runs: OutputRuns, noise: Noise, held_out: HeldOut, usual: float
 ) -> tuple[float, float]:
-    """The posterior median of the factor, and the mean variance that it multiplies."""
+    """The factor, from its posterior, and the mean variance that it multiplies."""
     rounding = (1e-13 * np.abs(runs.means).max()) ** 2
     own, stated = noise.expected / runs.counts, held_out.variances + rounding
     squared_errors, extra = _squared_errors(runs, noise, held_out)
@@ -124,7 +131,9 @@ def _understatement(
         * np.log1p((np.log(_FACTORS) / _PRIOR_SPREAD) ** 2 / _PRIOR_FREEDOM)
     )
     posterior = np.cumsum(scipy.special.softmax(likelihood + prior))
-    return float(np.interp(0.5, posterior, factors)), float(expected * unit)
+    median, high = np.interp([0.5, 0.99], posterior, factors)
+    # A fit of fewer points doubts itself more, so only a clear overstatement carries over.
+    return float(max(median, min(usual, high))), float(expected * unit)
 
 
 def _squared_errors(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts import Inputs
-from hlsframework.fitting.calibration import Correction
+from hlsframework.fitting.calibration import Correction, effective_count
 from hlsframework.fitting.noise import Noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
 from hlsframework.inputs.marginals import is_constant
@@ -12,28 +12,38 @@ from hlsframework.inputs.marginals import is_constant
 FEW_LEVELS = 5
 _FAR = 5.0  # standard deviations: one normal run in two million
 _MOST_CARRIERS, _CARRIED = 50, 0.6
+_FEWEST_REPLICATED, _QUIET = 10, 0.01  # for normal noise the median is 0.45 of the mean, or more
 _NOTABLE_FACTOR = 9.0  # on the variance, so three times on the error
 _CURVES = {2: "a straight line", 3: "a parabola", 4: "a cubic", 5: "a quartic"}
 
 
 def diagnose(runs: OutputRuns, noise: Noise, held_out: HeldOut, found: Correction) -> list[str]:
-    warnings = [_about_rare_runs(runs, noise, held_out), _about_misfit(runs, held_out, found)]
+    corrected = HeldOut(held_out.values, found.applied(held_out.variances))
+    warnings = [_about_rare_runs(runs, noise, corrected), _about_misfit(runs, held_out, found)]
     return [warning for warning in warnings if warning]
 
 
 def _about_rare_runs(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> str | None:
-    residuals, variances = runs.means - held_out.values, noise.variance / runs.counts
-    if not variances.any():
+    """They show as means far from the fit, or as replicates that are mostly far too quiet."""
+    if not noise.smooth.all():
         return None
-    far = residuals**2 > _FAR**2 * (variances + held_out.variances)
+    residuals = runs.means - held_out.values
+    far = residuals**2 > _FAR**2 * (noise.smooth / runs.counts + held_out.variances)
     squares = (runs.weights * residuals) ** 2
-    if far.sum() > _MOST_CARRIERS or squares[far].sum() <= _CARRIED * squares.sum():
+    carriers = far.sum() if squares[far].sum() > _CARRIED * squares.sum() else np.inf
+    if np.count_nonzero(seen := runs.freedom > 0) >= _FEWEST_REPLICATED:
+        usual = np.median(runs.squares[seen] / runs.freedom[seen] / noise.smooth[seen])
+        if 0 < usual < _QUIET:
+            carriers = min(
+                carriers, effective_count(np.sqrt(runs.squares + runs.counts * residuals**2))
+            )
+    if carriers > min(_MOST_CARRIERS, len(runs) / 3):
         return None
     return (
-        f"A few runs carry the mean: rare, large results at {far.sum()} of {len(runs):,} points "
-        f"make up {squares[far].sum() / squares.sum():.0%} of its variance. The error bars allow "
-        "for those, but not for larger ones that have yet to be seen. If they are faults, make the "
-        "simulator return NaN for them; if they are real, raise the budget."
+        f"A few runs carry the mean: rare, large results at about {carriers:.0f} of {len(runs):,} "
+        "points make up most of its variance. The error bars allow for those, but not for larger "
+        "ones that have yet to be seen. If they are faults, make the simulator return NaN for "
+        "them; if they are real, raise the budget."
     )
 
 

@@ -13,12 +13,18 @@ import numpy as np
 
 from hlsframework.contracts import Family, Predictor
 from hlsframework.fitting.blend.contest import LINEAR, Contest, enter, hold_out
-from hlsframework.fitting.calibration import USUAL_BLEND, USUAL_LINEAR, checked_against
+from hlsframework.fitting.calibration import (
+    USUAL_BLEND,
+    USUAL_LINEAR,
+    checked_against,
+    with_shown_misfit,
+)
 from hlsframework.fitting.diagnostics import diagnose, is_sweep
-from hlsframework.fitting.linear import LinearFit, draft_linear, fit_linear
+from hlsframework.fitting.linear import LinearFit
 from hlsframework.fitting.linear_estimate import linear_estimate
-from hlsframework.fitting.noise import Noise, first_noise, noise_is_settled, refined_noise
+from hlsframework.fitting.noise import refined_noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns, by_output
+from hlsframework.fitting.pilot import pilot_fit
 from hlsframework.fitting.ranges import UNBOUNDED, natural_range
 from hlsframework.fitting.recipe import Recipe
 from hlsframework.fitting.result import Estimate
@@ -28,7 +34,6 @@ from hlsframework.runs.moments import Observations
 MOST_BLENDED_OUTPUTS = 20
 _SIMPLE = 5.0  # determined coefficients, up to which no other family could do with fewer
 _NEARLY_ALL = 0.9  # of the weight: the linear fit then stands alone, being exact and fast to use
-_AMPLE_REPLICATES = 2  # degrees of freedom a point, beside which a residual adds little
 _SKETCH_POINTS, _SKETCH_FOLDS = 1500, 2
 _BLEND_RATE = 0.8  # a blend's squared error falls about as this power of the runs
 _QUADRATURE_POINTS = 2048
@@ -66,15 +71,6 @@ def _families(runs: OutputRuns, n_outputs: int) -> tuple[tuple[str, Family], ...
     return recipe.families if len(runs) > 2 * runs.folds.max() + 1 else ()
 
 
-def _pilot(runs: OutputRuns, *, draft: bool) -> tuple[LinearFit, Noise]:
-    by_inputs_alone = not runs.recipe.adaptive and runs.freedom.mean() >= _AMPLE_REPLICATES
-    noise = first_noise(runs, rough=not by_inputs_alone)
-    linear = draft_linear(runs, noise) if draft else fit_linear(runs, noise)
-    if by_inputs_alone or noise_is_settled(runs, noise):
-        return linear, noise
-    return linear, refined_noise(runs, noise, linear.left_out(), linear.fit.misfit)
-
-
 def _leaves_room(runs: OutputRuns, pilot: LinearFit) -> bool:
     """Whether another family could do better than the pilot."""
     exact = pilot.expansion.mean_square_error <= 1e-12 * np.var(runs.means)
@@ -82,14 +78,14 @@ def _leaves_room(runs: OutputRuns, pilot: LinearFit) -> bool:
 
 
 def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:
-    pilot, noise = _pilot(runs, draft=True)
+    pilot, noise = pilot_fit(runs, draft=True)
     fit, predictor = pilot.fit, pilot.expansion
     error = predictor.mean_square_error * (USUAL_LINEAR if predictor.shrunk else 1)
     result = Estimate(predictor=predictor, error=error, linear=fit, noise=noise, rate=fit.rate)
     quick = [(name, family) for name, family in families if getattr(family, "quick", False)]
     if not quick or not _leaves_room(runs, pilot):
         return result
-    rows, left_out = runs.rng().permutation(len(runs))[:_SKETCH_POINTS], pilot.left_out()
+    rows, left_out = runs.rng().permutation(len(runs))[:_SKETCH_POINTS], pilot.left_out
     contest = enter(quick, runs[rows], noise[rows], UNBOUNDED, predictor)
     given = HeldOut(left_out.values[rows], left_out.variances[rows])
     contest = hold_out(contest.with_linear(predictor, given), range(_SKETCH_FOLDS))
@@ -101,19 +97,21 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
 
 
 def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:
-    pilot, noise = _pilot(runs, draft=runs.recipe.adaptive)
+    pilot, noise = pilot_fit(runs, draft=runs.recipe.adaptive)
     bounds = natural_range(runs) if runs.recipe.families else UNBOUNDED
     if not families or not _leaves_room(runs, pilot):
         return linear_estimate(runs, noise, pilot, bounds)
     contest = enter(families, runs, noise, bounds, pilot.expansion)
     if not contest.candidates:
         return linear_estimate(runs, noise, pilot, bounds)
-    contest = hold_out(contest, runs.folds_to_hold, screen=pilot.left_out())
+    contest = hold_out(contest, runs.folds_to_hold, screen=pilot.left_out)
     if _is_linear(contest):
         return linear_estimate(runs, noise, pilot, bounds, contest.linear_held_out())
     held_out = contest.held_out()
     if contest.held.all():
-        noise = refined_noise(runs, noise, held_out)
+        noise = refined_noise(
+            runs, noise, with_shown_misfit(runs, noise, held_out), held_out.values
+        )
     blend, linear = contest.refitted(noise)
     fitted = np.clip(blend.value(runs.points), *bounds)
     found, held_out = checked_against(runs, noise, held_out, fitted, USUAL_BLEND)

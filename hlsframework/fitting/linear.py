@@ -23,6 +23,7 @@ from hlsframework.models.smoother import Smoother
 _RESOLVED = 0.5  # of its prior variance: a term with more left is not worth fitting unshrunk
 _POINTS_PER_TERM = 3
 _DRAFT_TERMS, _FULL = 200, 0.75  # and the share of them, determined, at which a draft needs more
+_HARMLESS_LEVERAGE = 0.15
 _MOST_LEVERAGE = 0.9
 _NEGLIGIBLE_LEVERAGE = 1 / 200  # terms per point
 
@@ -51,6 +52,19 @@ class LinearFit:
         """How many coefficients the runs determine: the fit's effective degrees of freedom."""
         return float(np.sum(1 - _unresolved(self.fit)))
 
+    @property
+    def steady_values(self) -> Floats:
+        """The fit at the points, such that it tells as little as can be of each one's own runs.
+
+        A point of high leverage drags the fit, and is best left out. But left-out values fall as
+        the point's own mean rises, and on a flat fit their ranks would betray every mean.
+        """
+        fitted, means = self.expansion.value(self.context.points), self.context.means
+        dragged = fitted - self.left_out.values
+        harmless = _HARMLESS_LEVERAGE * np.abs(means - self.left_out.values)
+        return fitted - dragged + np.clip(dragged, -harmless, harmless)
+
+    @cached_property
     def left_out(self) -> HeldOut:
         """Each point left out by formula: exactly for least squares, and roughly otherwise.
 

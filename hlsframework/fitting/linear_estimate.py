@@ -31,7 +31,7 @@ def linear_estimate(
     own_terms = linear.context.space is runs.recipe.space
     by_formula = own_terms and not constrained and linear.is_least_squares
     if by_formula or len(runs) < 2:
-        held_out = linear.left_out()
+        held_out = linear.left_out
     elif held_out is None:
         held_out = _refitted_on_folds(runs, noise)
     bounds = max(bounds[0], projection.lower), min(bounds[1], projection.upper)
@@ -46,7 +46,7 @@ def linear_estimate(
         error=corrected.mean_square_error,
         linear=fit,
         noise=noise,
-        floor=fit.misfit - fit.unresolved + fit.aliasing + lasting,
+        floor=found.factor * (fit.misfit - fit.unresolved + fit.aliasing) + lasting,
         rate=fit.rate,
         bounds=bounds,
         violation=projection.violation,

@@ -34,18 +34,18 @@ class Noise:
 
     `expected` is the best estimate. The others are for weighting, and so allow for an event not
     yet seen: `variance` uses all of a point's runs, and ``crossed[h]``, (2, m), leaves out half h.
-    None of those is below `least`.
+    `smooth` owes nothing to a point's own runs.
     """
 
     function: NoiseFunction
     expected: Floats
     variance: Floats
     crossed: Floats
-    least: float = 0.0
+    smooth: Floats
 
     def at(self, points: Floats, means: Floats) -> Floats:
         """The variance to weight new points by."""
-        return np.maximum(self.function.variance(points, means), self.least)
+        return np.maximum(self.function.variance(points, means), self.variance.min())
 
     def __getitem__(self, rows: Bools | Ints) -> "Noise":
         return Noise(
@@ -53,7 +53,7 @@ class Noise:
             self.expected[rows],
             self.variance[rows],
             self.crossed[:, rows],
-            self.least,
+            self.smooth[rows],
         )
 
 
@@ -67,7 +67,7 @@ def first_noise(runs: OutputRuns, *, rough: bool) -> Noise:
         return _smoothed(runs, no_fit, runs.squares, runs.freedom.astype(float), rough=rough)
     known, freedom = runs.known_std**2, np.full(len(runs), _KNOWN_FREEDOM)
     function = _fitted(runs, no_fit, known * freedom, freedom, freedom > 0)
-    return Noise(function, known, known, np.tile(known, (2, 1)))
+    return Noise(function, known, known, np.tile(known, (2, 1)), known)
 
 
 def noise_is_settled(runs: OutputRuns, noise: Noise) -> bool:
@@ -80,8 +80,10 @@ def noise_is_settled(runs: OutputRuns, noise: Noise) -> bool:
     )
 
 
-def refined_noise(runs: OutputRuns, noise: Noise, held_out: HeldOut, misfit: float = 0.0) -> Noise:
-    """With the fitted mean as a variable, and with what the residuals add to the replicates.
+def refined_noise(
+    runs: OutputRuns, noise: Noise, held_out: HeldOut, means: Floats, misfit: float = 0.0
+) -> Noise:
+    """With the fitted `means` as a variable, and with what the residuals add to the replicates.
 
     A residual r has the variance n + u, from the noise n in the mean and the fit's own error u.
     So r^2 n / (n + u) estimates n, and is given the share n / (n + u) of a degree of freedom. The
@@ -91,9 +93,8 @@ def refined_noise(runs: OutputRuns, noise: Noise, held_out: HeldOut, misfit: flo
         return noise
     own = noise.variance / runs.counts
     doubtful = np.minimum(misfit / runs.weights, held_out.variances)
-    if own.any():
-        replicates = runs.freedom.sum()
-        most = replicates / scipy.special.chdtri(replicates, 0.975) if replicates else 1.0
+    if own.any() and (replicates := runs.freedom.sum()):
+        most = replicates / scipy.special.chdtri(replicates, 0.975)
         doubtful = np.minimum(doubtful, (most - 1) * own)
     total = own + held_out.variances
     shares: Floats = np.divide(own + doubtful, total, out=np.ones(len(runs)), where=total > 0)
@@ -101,7 +102,7 @@ def refined_noise(runs: OutputRuns, noise: Noise, held_out: HeldOut, misfit: flo
     # Far out in a tail a fit is allowed to be wild, and its residuals say nothing of the noise.
     shares[runs.weights < _FAR_TAIL * runs.weights.mean()] = 0
     squares = runs.counts * (shares * (runs.means - held_out.values)) ** 2
-    return _smoothed(runs, held_out.values, runs.squares + squares, shares + runs.freedom)
+    return _smoothed(runs, means, runs.squares + squares, shares + runs.freedom)
 
 
 def _smoothed(
@@ -110,7 +111,7 @@ def _smoothed(
     if not squares.any():
         none = np.zeros(len(runs))
         constant = LogVarianceSeries.constant(0.0, runs.points.shape[1])
-        return Noise(constant, none, none, np.tile(none, (2, 1)))
+        return Noise(constant, none, none, np.tile(none, (2, 1)), none)
     function = _fitted(runs, means, squares, freedom, freedom > 0)
     smooth = function.variance(runs.points, means)
     level = smooth.max() <= _LEVEL * smooth.min()
@@ -127,7 +128,7 @@ def _smoothed(
     crossed, expected = [moderated(halves[:, half]) for half in (1, 0)], moderated(pooled)
     floor = grain / 4
     variance = np.maximum(expected, floor)
-    return Noise(function, expected, variance, np.maximum(crossed, floor), float(variance.min()))
+    return Noise(function, expected, variance, np.maximum(crossed, floor), smooth)
 
 
 def _cross_fitted(

@@ -217,3 +217,9 @@ def test_ascii_locale_and_a_message_that_is_not_utf8_give_no_traceback(study):
     assert ended.returncode == 0, ended.stderr
     assert "run,débit,y,message" in ended.stdout.decode()
     assert "d\\udce9faut" in ended.stdout.decode()
+
+
+def test_interrupt_during_imports_gives_no_traceback(study):
+    Path("numpy.py").write_text("raise KeyboardInterrupt")
+    ended = subprocess.run([sys.executable, "-m", "hlsframework", "--help"], capture_output=True)
+    assert (ended.returncode, ended.stderr) == (130, b"")

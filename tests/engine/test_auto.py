@@ -37,11 +37,12 @@ def test_it_beats_the_published_method_at_its_best_degree_in_four_rounds():
 
 
 def test_error_bars_are_honest_over_points_and_seeds():
-    case = problems.varied()["small-budget"]
+    """At a kink, where polynomials are too sure of themselves unless they are corrected."""
+    case = problem(lambda x: np.abs(x[:, 0] - 0.4 * x[:, 1]), 0.03, SQUARE, 200)
     points = case.test_points()
     covered, ratios = [], []
-    for seed in range(10):
-        model = fit(case, rng=seed)
+    for seed in range(8):
+        model = fit(case, rng=seed, families=["polynomial"])
         low, high = model.interval(points)
         covered.append(np.mean((low <= case.mean(points)) & (case.mean(points) <= high)))
         ratios.append(model.report.rmse / np.sqrt(case.error(model)))

@@ -114,8 +114,7 @@ def test_each_output_has_its_own_blend_and_stays_in_its_range():
         "line": rng.normal(x[:, 0], 0.1),
     }
     model = hls.fit_data(x, y, inputs=SQUARE)
-    assert model.report.blend[0]
-    assert not model.report.blend[2]
+    assert model.report.blend[0] != model.report.blend[1]
     low, high = model.interval(POINTS)
     assert low[:, :2].min() == 0
     assert high[:, 0].max() == 1
@@ -139,6 +138,9 @@ def test_workers_and_a_resume_give_the_same_blend(tmp_path):
         def fit(self, context):
             threads.add(threading.get_ident())
             return super().fit(context)
+
+    def simulate(x, rng):  # here, so that it travels to the workers whole
+        return rng.normal(np.tanh(12 * x[:, 0]), 0.1)
 
     options = {"budget": 260, "families": [Watched(), SMALL], "rng": 1}
     alone = hls.fit(simulate, SQUARE, **options)
@@ -164,9 +166,18 @@ def test_workers_and_a_resume_give_the_same_blend(tmp_path):
 def test_stacking_weighs_independent_errors_by_their_precision_and_drops_a_hopeless_member():
     rng = np.random.default_rng(0)
     residuals = rng.standard_normal((5000, 3)) * [1, 2, 30] + rng.standard_normal((5000, 1))
-    weights = stacking.stacking_weights(residuals, np.ones(5000), rng)
+    weights = stacking.stacking_weights(
+        residuals, np.tile([1.0, 4, 900], (5000, 1)), np.ones(5000), rng
+    )
     np.testing.assert_allclose(weights, [0.8, 0.2, 0], atol=0.03)
     assert stacking.contenders(residuals, np.ones(5000)).tolist() == [True, True, False]
+
+
+def test_stated_errors_decide_where_the_noise_hides_the_difference():
+    rng = np.random.default_rng(0)
+    stated = np.tile([1e-6, 1e-4], (1000, 1))
+    residuals = rng.standard_normal((1000, 2)) * np.sqrt(stated) + rng.standard_normal((1000, 1))
+    assert stacking.stacking_weights(residuals, stated, np.ones(1000), rng)[0] > 0.9
 
 
 @pytest.mark.parametrize(

@@ -179,8 +179,10 @@ def test_an_infinite_variance_is_pointed_out(law):
 
 
 def test_a_code_for_failure_in_a_study_draws_a_warning():
+    calls = itertools.count()
+
     def coded(x, rng):
-        return np.where(rng.random(len(x)) < 0.015, -9999, rng.normal(1, 0.1, len(x)))
+        return np.where(next(calls) % 40 == 20, -9999, rng.normal(1, 0.1, len(x)))
 
     with pytest.warns(hls.HLSWarning, match="If they are faults"):
-        hls.fit(coded, SQUARE, budget=200, rng=1)
+        hls.fit(hls.BatchOracle(coded, batch_size=1), SQUARE, budget=200, rng=1)

@@ -163,7 +163,8 @@ def test_rare_large_runs_count_in_the_mean_and_are_pointed_out(options):
     with pytest.warns(hls.HLSWarning, match="A few runs carry the mean"):
         model = hls.fit(simulate, [(0, 1), (1, 2)], budget=10_000, rng=3, **options)
     low, high = model.mean_interval()
-    assert low < 2.413 < high < low + 4
+    assert low < 2.413 < high
+    assert options or high - low < 4  # a pilot that meets one such run spends the budget there
 
 
 def test_weights_from_residuals_do_not_pull_a_probability_down():

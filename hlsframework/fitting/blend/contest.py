@@ -51,7 +51,9 @@ class Contest:
 
     @cached_property
     def weights(self) -> Floats:
-        return stacking.stacking_weights(*self._evidence, self.runs.rng())
+        residuals, importance = self._evidence
+        stated = np.column_stack([each.held_out.variances[self.held] for each in self.candidates])
+        return stacking.stacking_weights(residuals, stated, importance, self.runs.rng())
 
     @property
     def shares(self) -> tuple[tuple[str, float], ...]:

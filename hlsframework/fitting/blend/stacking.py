@@ -13,7 +13,8 @@ _SAMPLES = 30
 _LEAST_WEIGHT = 0.04  # a member with less is not worth its time
 _USEFUL_WEIGHT = 0.1
 _LUCK = 1.5  # standard errors
-_QUIETEST = 0.02  # of the typical variance
+_TRUST = 8.0  # 4 s^2 D / (D / 2)^2 = 8 s^2 / U, with D the sum of two members' U
+_QUIETEST = 1e-3  # of the typical variance
 
 
 def importances(weights: Floats, variances: Floats) -> Floats:
@@ -26,12 +27,33 @@ def importances(weights: Floats, variances: Floats) -> Floats:
     return weights / (variances / typical + _QUIETEST) if typical > 0 else weights
 
 
-def stacking_weights(residuals: Floats, importance: Floats, rng: np.random.Generator) -> Floats:
-    """For `residuals` of shape (m, members)."""
+def stacking_weights(
+    residuals: Floats, stated: Floats, importance: Floats, rng: np.random.Generator
+) -> Floats:
+    """For `residuals`, and the variances that the members `stated` there, both (m, members)."""
+    prior = _prior_rows(residuals, stated, importance)
+    rows = np.vstack([residuals, prior])
     samples = (importance * rng.standard_exponential(len(importance)) for _ in range(_SAMPLES))
-    weights = np.mean([_best(residuals, sample) for sample in samples], axis=0)
+    weights = np.mean(
+        [_best(rows, np.append(each, np.ones(len(prior)))) for each in samples], axis=0
+    )
     weights[weights < min(_LEAST_WEIGHT, weights.max())] = 0
     return weights / weights.sum()
+
+
+def _prior_rows(residuals: Floats, stated: Floats, importance: Floats) -> Floats:
+    """Rows that add k sum_j w_j^2 U_j to the loss, for the errors U_j that the members state.
+
+    The residuals measure a difference in error D with a variance of about 4 s^2 D, for noise s^2.
+    A stated error is right to within about half of itself. The ratio k of those two variances is
+    small unless the errors are so far below the noise that the residuals cannot rank them.
+    """
+    errors = importance @ stated
+    if not errors.all():
+        return np.empty((0, len(errors)))
+    places = importance * stated.mean(axis=1)
+    noise = places @ (importance * np.min(residuals**2, axis=1)) / places.sum()
+    return np.diag(np.sqrt(_TRUST * noise / errors.mean() * errors))
 
 
 def contenders(residuals: Floats, importance: Floats) -> Bools:

@@ -13,7 +13,7 @@ _Result = TypeVar("_Result")
 @attrs.frozen
 class _Workers:
     threads: int = 1
-    show: Callable[[str], None] = lambda text: None
+    show: Callable[[str], None] | None = None
 
 
 _current: ContextVar[_Workers | None] = ContextVar("fitting workers", default=None)
@@ -30,7 +30,8 @@ def fitting_workers(threads: int, show: Callable[[str], None]) -> Iterator[None]
 
 
 def announce(text: str) -> None:
-    (_current.get() or _Workers()).show(text)
+    if show := (_current.get() or _Workers()).show:
+        show(text)
 
 
 def side_by_side(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:

@@ -12,6 +12,7 @@ from hlsframework.contracts import Fit, ProductSpace, Space
 # The noise is itself an estimate, so a misfit is reported only if it shows clearly: with the noise
 # variance taken as so much larger, and at the low end of a likelihood interval of about 95%.
 _NOISE_MARGIN, _MISFIT_CAUTION = 1.2, 2
+_CLEAR_TERMS = 3  # times their variance: by which other terms must stand out to be surely there
 _SHARPENING = 0.1  # added to the rate of convergence, as more runs also improve the prior
 _RATES = (0.5, 1)  # of the mean square error: for a jump, and for a fixed set of terms
 
@@ -39,7 +40,9 @@ class Result:
         share = self._beyond_pool * self.data.inverse_weights * self._precision
         aliased = min(1.0, float(np.average(share, weights=1 + 1e-12 - self.solution.freedom)))
         variance = self.solution.sampling_variance[self.solution.active < space.size].sum()
-        shown = np.sum(self._coefficients[space.size :] ** 2) + self.scale**2 * self._beyond_pool
+        others = np.sum((self._coefficients[space.size :] / self.scale) ** 2)
+        clear = max(others - _CLEAR_TERMS * np.sum(self._root[:, space.size :] ** 2), 0)
+        shown = self.scale**2 * (clear + self._beyond_pool)
         return attrs.evolve(
             fit,
             aliasing=self.scale**2 * aliased * variance,
