@@ -6,13 +6,15 @@ import math
 import os
 import uuid
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
-from hlsframework._arrays import State
+from hlsframework._arrays import State, read_only
 from hlsframework._errors import InputError
 
 DOCUMENT = "model.json"
@@ -51,25 +53,28 @@ def read_document(archive: zipfile.ZipFile) -> Any:
 
 def decode(document: Any, archive: zipfile.ZipFile) -> Any:
     """The data that was written, with lists for tuples and read-only arrays."""
+    return _decode(document, cache(lambda name: _read_array(_read(archive, name))))
+
+
+def as_read(state: State) -> State:
+    """`state` as it would come back from a file. TypeError if no file can hold it."""
     arrays: dict[str, Any] = {}
+    return _decode(_encode(state, arrays), lambda name: read_only(arrays[name]))
 
-    def decoded(value: Any) -> Any:
-        match value:
-            case {"$array": name}:
-                if name not in arrays:
-                    arrays[name] = _read_array(_read(archive, name))
-                return arrays[name]
-            case {"$float": text}:
-                return float(text)
-            case {"$dict": pairs}:
-                return {key: decoded(item) for key, item in pairs}
-            case dict():
-                return {key: decoded(item) for key, item in value.items()}
-            case list():
-                return [decoded(item) for item in value]
-        return value
 
-    return decoded(document)
+def _decode(value: Any, array: Callable[[str], Any]) -> Any:
+    match value:
+        case {"$array": name}:
+            return array(name)
+        case {"$float": text}:
+            return float(text)
+        case {"$dict": pairs}:
+            return {key: _decode(item, array) for key, item in pairs}
+        case dict():
+            return {key: _decode(item, array) for key, item in value.items()}
+        case list():
+            return [_decode(item, array) for item in value]
+    return value
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -106,7 +111,10 @@ def _read_array(data: bytes) -> Any:
     stream = io.BytesIO(data)
     if np.lib.format.read_magic(stream) != (1, 0):
         raise ValueError("an array is not in version 1.0 of the NPY format")
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    try:
+        shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    except (SyntaxError, TokenError) as error:
+        raise ValueError("an array's header cannot be parsed") from error
     if dtype.kind not in _NUMERIC:
         raise ValueError(f"an array holds {dtype}, not numbers")
     flat = np.frombuffer(data, dtype, offset=stream.tell())

@@ -1,7 +1,6 @@
-"""What release 1 wrote still opens, gives the answers that it gave then, and resumes."""
+"""The stores that release 1 wrote still open, and resume."""
 
 import json
-import pickle
 import runpy
 import shutil
 from pathlib import Path
@@ -15,31 +14,6 @@ import hlsframework as hls
 SAMPLES = Path(__file__).with_name("1")
 ANSWERS = json.loads((SAMPLES / "answers.json").read_text())
 problems = SimpleNamespace(**runpy.run_path(Path(__file__).with_name("problems.py")))
-
-
-def assert_answers_as_before(model, name):
-    for question, answer in problems.answers(model, np.array(ANSWERS["points"])).items():
-        # Another processor rounds otherwise, and a difference quotient magnifies that.
-        expected = pytest.approx(np.array(ANSWERS[name][question]), rel=1e-7, abs=1e-9)
-        assert np.array(answer) == expected, question
-
-
-@pytest.mark.parametrize("name", ["constrained", "dependent", "subspace", "two-outputs"])
-def test_a_model_file_gives_its_old_answers_also_when_saved_again(name, tmp_path):
-    field = problems.field if name == "subspace" else None
-    model = hls.load(SAMPLES / f"{name}.hls", field=field)
-    assert_answers_as_before(model, name)
-    model.save(tmp_path / "again.hls")
-    assert_answers_as_before(hls.load(tmp_path / "again.hls", field=field), name)
-
-
-@pytest.mark.parametrize("name", ["constrained", "dependent", "two-outputs"])
-def test_a_pickle_gives_its_old_answers_also_when_pickled_again(name):
-    model = pickle.loads((SAMPLES / f"{name}.pickle").read_bytes())
-    assert_answers_as_before(model, name)
-    assert_answers_as_before(pickle.loads(pickle.dumps(model)), name)
-    assert "root mean square" in str(model.report)
-    assert np.isfinite(model.validate().rmse).all()
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -115,7 +114,7 @@ def test_saving_is_repeatable_and_a_failure_keeps_the_old_file(tmp_path, monkeyp
 
     monkeypatch.setattr("os.fsync", full_disk)
     with pytest.raises(hls.InputError, match="No space left"):
-        attrs.evolve(model, report=attrs.evolve(model.report, runs=1)).save(path)
+        hls.load(SAMPLE.with_name("constrained.hls")).save(path)
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
 
@@ -151,7 +150,7 @@ def test_a_flipped_byte_is_refused_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2, outputs=None), "version 2.*Upgrade"),
+        (lambda d: d.update(version=3, outputs=None), "version 3.*Upgrade"),
         (lambda d: d.update(format="other"), "not a model file"),
         (lambda d: d["space"].update(basis="wavelets"), "'wavelets'. Install the plugin"),
         (lambda d: d["design"].pop("counts"), "damaged"),
@@ -169,6 +168,7 @@ def test_keys_that_a_later_release_adds_are_passed_over(tmp_path):
         output = document["outputs"][0]
         for part in (document, document["report"], document["design"], output, output["noise"]):
             part["new"] = 1
+        document["inputs"]["marginals"][0]["new"] = document["space"]["families"][0]["new"] = 1
 
     assert str(hls.load(rewritten(tmp_path, extend)).report) == str(hls.load(SAMPLE).report)
 
@@ -220,6 +220,7 @@ def test_a_plugin_basis_saves_itself_in_any_shape_of_state(tmp_path):
     assert hls.load(tmp_path / "model.hls", field="passed on")(0.3) == model(0.3)
 
 
+@pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 def test_a_space_without_a_state_is_refused_by_name(tmp_path):
     class Level:
         size = 1

@@ -1,0 +1,214 @@
+"""A fitted model as plain data. The keys here are the format, whatever the classes call them.
+
+To add a key, write it and read it here, with a default for files that lack it. If release 1 would
+give another answer without it, say so in `_oldest_version`. Reading passes over unknown keys.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import State
+from hlsframework.contracts import Inputs, Predictor, RestoreContext, Space
+from hlsframework.inputs import restore_inputs
+from hlsframework.inputs.codec import require
+from hlsframework.models.calibrated import Calibrated
+from hlsframework.models.expansion import Expansion
+from hlsframework.models.noise import LogVarianceSeries
+from hlsframework.models.record import Design, FittedModel, OutputModel
+from hlsframework.models.report import Failure, Report
+from hlsframework.models.saved import restored
+
+FORMAT, VERSION = "hlsframework-model", 2
+
+
+@attrs.frozen(eq=False)
+class Whole:
+    """A `part` that stands in a state as the object itself. Only a pickle can hold one."""
+
+    part: Any
+
+
+def model_state(model: FittedModel, keep: Callable[[str, Any], bool] | None = None) -> State:
+    """A part for which ``keep(kind, part)`` holds stays `Whole`."""
+
+    def saved(kind: str, part: Any) -> State | Whole:
+        return Whole(part) if keep and keep(kind, part) else part.state()
+
+    return {
+        "format": FORMAT,
+        "version": _oldest_version(model),
+        "inputs": saved("inputs", model.inputs),
+        "space": saved("basis", model.space),
+        "output_names": model.output_names,
+        "outputs": [_output_state(output, saved) for output in model.outputs],
+        "design": _design_state(model.design),
+        "report": _report_state(model.report),
+    }
+
+
+def restore_model(state: State, field: Any = None) -> FittedModel:
+    law = state["inputs"]
+    inputs: Inputs = law.part if isinstance(law, Whole) else restore_inputs(law)
+    context = RestoreContext(state=state, inputs=inputs, field=field)
+    space = _part("basis", state["space"], context)
+    return FittedModel(
+        inputs=inputs,
+        design=_design(state["design"]),
+        report=_report(state["report"], _each(state, "output_names", str)),
+        space=space,
+        outputs=tuple(_output(each, context, space) for each in _each(state, "outputs", dict)),
+    )
+
+
+def _oldest_version(model: FittedModel) -> int:
+    """1 if release 1 would give the same predictions, error bars and noise."""
+
+    def is_plain(output: OutputModel) -> bool:
+        noise, points = output.noise, model.design.points
+        return output.linear and type(noise) is LogVarianceSeries and not noise.reads_mean(points)
+
+    return 1 if all(map(is_plain, model.outputs)) and not any(model.inputs.labels) else 2
+
+
+def _part(kind: str, state: State | Whole, context: RestoreContext) -> Any:
+    return state.part if isinstance(state, Whole) else restored(kind, state, context)
+
+
+def _output_state(output: OutputModel, saved: Callable[[str, Any], State | Whole]) -> State:
+    fit = output.predictor
+    return {
+        **(fit.arrays() if isinstance(fit, Expansion) else {"predictor": saved("family", fit)}),
+        "noise": saved("noise", output.noise),
+        "lower": output.lower,
+        "upper": output.upper,
+        "held_out": output.held_out,
+    }
+
+
+def _output(state: State, context: RestoreContext, space: Space) -> OutputModel:
+    noise = state["noise"]
+    if isinstance(noise, dict):
+        noise = {"noise": "auto"} | noise  # release 1 had one noise model, and did not name it
+    return OutputModel(
+        predictor=_predictor(state, context, space),
+        noise=_part("noise", noise, context),
+        lower=_number(state, "lower"),
+        upper=_number(state, "upper"),
+        held_out=state.get("held_out"),
+    )
+
+
+def _predictor(state: State, context: RestoreContext, space: Space) -> Predictor:
+    if "predictor" not in state:
+        return Expansion.from_arrays(state, context.inputs, space)
+    if isinstance(saved := state["predictor"], Whole):
+        return saved.part
+    return Calibrated.restore(attrs.evolve(context, state=saved))
+
+
+def _design_state(design: Design) -> State:
+    return {
+        "points": design.points,
+        "weights": design.weights,
+        "counts": design.counts,
+        "means": design.means.reshape(len(design.points), -1),
+        "variances": design.variances.reshape(len(design.points), -1),
+    }
+
+
+def _design(state: State) -> Design:
+    return Design(
+        points=state["points"],
+        weights=state["weights"],
+        counts=state["counts"],
+        means=_typed(state, "means", np.ndarray),
+        variances=_typed(state, "variances", np.ndarray),
+    )
+
+
+def _report_state(report: Report) -> State:
+    return {
+        "method": report.method,
+        "runs": report.runs,
+        "failed": report.failed,
+        "failures": [_failure_state(failure) for failure in report.failures],
+        "evaluations": report.evaluations,
+        "n_points": report.n_points,
+        "n_terms": report.n_terms,
+        "blend": [dict(shares) for shares in report.blend],
+        "rmse": report.rmse,
+        "noise_rmse": report.noise_rmse,
+        "misfit_rmse": report.misfit_rmse,
+        "runs_to_halve": report.runs_to_halve,
+        "condition": report.condition,
+        "violation": report.violation,
+        "stop_reason": report.stop_reason,
+        "history": report.history,
+        "warnings": report.warnings,
+    }
+
+
+def _report(state: State, output_names: tuple[str, ...]) -> Report:
+    blends = _each({"blend": ()} | state, "blend", dict)
+    return Report(
+        method=_typed(state, "method", str),
+        runs=_count(state, "runs"),
+        failed=_count(state, "failed"),
+        failures=tuple(map(_failure, _each(state, "failures", dict))),
+        evaluations=_count(state, "evaluations"),
+        n_points=_count(state, "n_points"),
+        n_terms=_count(state, "n_terms"),
+        blend=tuple({name: _number(shares, name) for name in shares} for shares in blends),
+        rmse=state["rmse"],
+        noise_rmse=state["noise_rmse"],
+        misfit_rmse=state["misfit_rmse"],
+        runs_to_halve=state["runs_to_halve"],
+        condition=_number(state, "condition"),
+        violation=_number(state, "violation"),
+        stop_reason=_typed(state, "stop_reason", str),
+        history=tuple((int(runs), tuple(map(float, errors))) for runs, errors in state["history"]),
+        warnings=_each(state, "warnings", str),
+        output_names=output_names,
+    )
+
+
+def _failure_state(failure: Failure) -> State:
+    return {
+        "run": failure.run,
+        "inputs": dict(failure.inputs),
+        "seed": failure.seed,
+        "message": failure.message,
+    }
+
+
+def _failure(state: State) -> Failure:
+    return Failure(
+        run=_typed(state, "run", int | np.integer),
+        inputs=_typed(state, "inputs", dict),
+        seed=_typed(state, "seed", int | np.integer),
+        message=_typed(state, "message", str),
+    )
+
+
+def _typed(state: State, key: str, kind: Any) -> Any:
+    value = state[key]
+    if not isinstance(value, kind):
+        raise ValueError(f"{key} is {value!r:.40}")
+    return value
+
+
+def _number(state: State, key: str) -> float:
+    return float(_typed(state, key, int | float | np.number))
+
+
+def _count(state: State, key: str) -> int:
+    count = int(_typed(state, key, int | np.integer))
+    require(0 <= count < 2**63, f"{key} is not a count")
+    return count
+
+
+def _each(state: State, key: str, kind: type) -> tuple[Any, ...]:
+    return tuple(_typed({key: item}, key, kind) for item in _typed(state, key, list | tuple))
