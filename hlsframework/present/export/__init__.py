@@ -1,4 +1,4 @@
-"""A polynomial surrogate as source text that needs no library."""
+"""A surrogate as source text that needs no library."""
 
 import keyword
 import re
@@ -6,7 +6,7 @@ import re
 from hlsframework._errors import InputError, suggest
 from hlsframework.models.record import FittedModel
 from hlsframework.present.export import c, python
-from hlsframework.present.export.tables import tables
+from hlsframework.present.export.program import Program
 
 _LANGUAGES = {"c": c, "python": python}
 
@@ -24,4 +24,4 @@ def export(model: FittedModel, language: str, name: str) -> str:
             f"name={name!r} cannot name the function. Use letters, digits and underscores, "
             "starting with a letter, and no word that the language has taken."
         )
-    return writer.source(tables(model), name)
+    return writer.source(Program(model), name)
