@@ -1,6 +1,7 @@
 """Pictures of a surrogate. matplotlib is imported only when one is drawn."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from hlsframework._errors import HLSError, InputError, suggest
@@ -12,11 +13,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS = {
+    "contour": panels.contour,
     "design": panels.design,
     "noise": panels.noise,
     "residuals": panels.residuals,
     "sobol": panels.sobol,
     "error": panels.error,
+    "blend": panels.blend,
 }
 _KINDS = ("summary", "slices", *_PANELS)
 _MAX_SLICES = 8
@@ -27,7 +30,7 @@ def plot(
     kind: str,
     *,
     output: int | str,
-    at: Mapping[str, float] | None,
+    at: Mapping[str, Any] | None,
     figure: "Figure | None",
 ) -> "Figure":
     """See `Surrogate.plot`."""
@@ -52,7 +55,7 @@ def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
         size = (12, 3 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
         figure = _new_figure(size)
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
-    shared = None
+    shared, before = None, set(figure.axes)
     for strip, row in zip(figure.subfigures(len(layout), squeeze=False).flat, layout, strict=True):
         for column, item in enumerate(row, start=1):
             is_slice = not isinstance(item, str)
@@ -63,11 +66,21 @@ def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
                 shared = ax
             else:
                 _PANELS[item](ax, view)
+    from hlsframework.present.plots import ticks
+
+    for ax in figure.axes:
+        if ax not in before:
+            ticks.finish(ax)
     return figure
 
 
 def _layout(view: View, kind: str) -> list[list[Any]]:
     """Rows of panels: a number is the slice along that input, and a name is any other panel."""
+    if kind == "contour" and len(view.plane) < 2:
+        raise InputError(
+            "A contour needs two inputs that vary and that `at` does not hold. Plot 'slices', or "
+            "name fewer inputs in `at`."
+        )
     if kind in _PANELS:
         return [[kind]]
     if view.costly:
@@ -75,18 +88,22 @@ def _layout(view: View, kind: str) -> list[list[Any]]:
     axes = sorted(view.leading[:_MAX_SLICES])
     if kind == "slices":
         return _rows(axes, 4)
-    shares = len(axes) > 1 and view.model.inputs.independent
-    others = [name for name in _PANELS if name != "sobol" or shares]
-    if len(axes) <= 3:
-        return _rows([*axes, *others], 4)
+    wanted = {
+        "contour": len(view.plane) == 2,
+        "sobol": len(axes) > 1 and view.model.inputs.independent,
+        "blend": bool(view.shares),
+    }
+    others = [name for name in _PANELS if wanted.get(name, True)]
+    if len(axes) <= 2:
+        return _rows([*axes, *others], 3)
     return _rows(axes, 4) + _rows(others, 3)
 
 
 def _rows(items: list[Any], most: int) -> list[list[Any]]:
     """`items` in as few rows as hold them, of nearly equal length."""
     count = -(-len(items) // most)
-    length = -(-len(items) // count)
-    return [items[start : start + length] for start in range(0, len(items), length)]
+    ends = [-(-len(items) * row // count) for row in range(count + 1)]
+    return [items[start:end] for start, end in pairwise(ends)]
 
 
 def _new_figure(size: tuple[float, float]) -> "Figure":

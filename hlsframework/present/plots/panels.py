@@ -4,17 +4,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hlsframework._text import shortened
+from hlsframework._arrays import Floats
 from hlsframework.analysis.sobol import of_output, sobol_indices
 from hlsframework.inputs.marginals import Discrete
+from hlsframework.present.plots.scales import is_logarithmic, on_scale, set_input
+from hlsframework.present.plots.scales import label as _label
 from hlsframework.present.plots.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
 
 _BLUE, _ORANGE, _GREY = "#1f6fb2", "#e08a2e", "#52606d"
 _MAX_DOTS, _MAX_STEMS, _MAX_BARS = 3000, 100, 10
+_CONTOUR_STEPS = 49
 _STYLES = ("-", "-", "--", "-.", ":")  # so that lines which coincide can all be seen
 
 
@@ -22,14 +24,13 @@ def along(ax: "Axes", view: View, axis: int, *, labelled: bool) -> None:
     """A slice with its band, and the data as residuals added to it."""
     line = view.line(axis)
     x, (low, high) = line[:, axis], view.band(line)
-    if isinstance(view.model.inputs.marginals[axis], Discrete):
+    marginal = view.model.inputs.marginals[axis]
+    if isinstance(marginal, Discrete):
         ax.vlines(x, low, high, color=_BLUE, alpha=0.25, linewidth=8)
         ax.plot(x, view.predict(line), "_", color=_BLUE, markersize=12)
-        if len(x) <= 8:
-            ax.set_xticks(x)
     else:
         # A gap in an irregular domain breaks the curve.
-        steps = np.diff(x, prepend=x[0])
+        steps = np.diff(on_scale(marginal, x), prepend=on_scale(marginal, x[:1]))
         gaps = np.flatnonzero(steps > 1.5 * np.median(steps))
         for piece in np.split(np.array([x, low, high, view.predict(line)]), gaps, axis=1):
             ax.fill_between(*piece[:3], color=_BLUE, alpha=0.25, linewidth=0)
@@ -41,10 +42,45 @@ def along(ax: "Axes", view: View, axis: int, *, labelled: bool) -> None:
         ax.errorbar(places[kept], heights, 1.96 * errors[kept], fmt=".", color=_GREY, lw=0.6, ms=4)
     if len(view.leading) > 1:
         ax.axvline(view.anchor[axis], color=_GREY, linestyle=":", linewidth=0.8)
-    ax.set_xlabel(_input(view, axis))
+    set_input(ax, "x", view.model.inputs, axis)
     if labelled:
         ax.set_ylabel(_label(view.model.output_names[view.output]))
         _title(ax, "Fit, 95% band and data")
+
+
+def contour(ax: "Axes", view: View) -> None:
+    """The fit over two inputs, with the others held. A discrete input is drawn in cells."""
+    inputs, (x, y, heights) = view.model.inputs, view.surface(_CONTOUR_STEPS)
+    known = heights[np.isfinite(heights)]
+    if len(known) < 0.02 * heights.size:  # as on a simplex
+        _say(ax, "the other inputs leave no room")
+    elif np.ptp(known) <= 1e-12 * np.abs(known).max():
+        _say(ax, f"the fit is {known[0]:.4g} throughout")
+    else:
+        cells = any(inputs.marginals[axis].discrete for axis in view.plane)
+        drawn = (
+            ax.pcolormesh(x, y, heights, rasterized=True)
+            if cells
+            else ax.contourf(x, y, heights, 12)
+        )
+        ax.figure.colorbar(drawn, ax=ax, label=_label(view.model.output_names[view.output]))
+    for side, axis in zip("xy", view.plane, strict=True):
+        set_input(ax, side, inputs, axis)
+    if held := [axis for axis in view.leading if axis not in view.plane]:
+        more = ", …" if len(held) > 1 else ""
+        ax.set_xlabel(f"{ax.get_xlabel()}\nat {_held(view, held[0])}{more}")
+    _title(ax, "Fit in two inputs")
+
+
+def blend(ax: "Axes", view: View) -> None:
+    """The weight of each family."""
+    shares = view.shares or {"linear fit": 1.0}
+    bars = ax.barh(range(len(shares)), list(shares.values()), 0.6, color=_BLUE)
+    ax.bar_label(bars, [f"{share:.0%}" for share in shares.values()], padding=3)
+    ax.set_yticks(range(len(shares)), map(_label, shares))
+    ax.set_xticks([0, 0.5, 1])
+    ax.set(xlabel="weight", xlim=(0, 1.25), ylim=(max(len(shares), 3) - 0.4, -0.6))
+    _title(ax, "Families in the blend")
 
 
 def design(ax: "Axes", view: View) -> None:
@@ -53,18 +89,22 @@ def design(ax: "Axes", view: View) -> None:
     if len(view.leading) == 1:
         (first,) = view.leading
         every = view.model.design
-        if len(every.points) <= _MAX_STEMS:
-            ax.vlines(every.points[:, first], 0, every.counts, color=_BLUE, linewidth=1.2)
+        x, group = np.unique(every.points[:, first], return_inverse=True)
+        runs = np.bincount(group, every.counts)
+        if len(x) <= _MAX_STEMS:
+            ax.vlines(x, 0, runs, color=_BLUE, linewidth=1.2)
         else:
-            ax.hist(every.points[:, first], 40, weights=every.counts, color=_BLUE, rwidth=0.85)
+            logarithmic = is_logarithmic(view.model.inputs.marginals[first])
+            edges = (np.geomspace if logarithmic else np.linspace)(x[0], x[-1], 41)
+            ax.hist(x, edges.tolist(), weights=runs, color=_BLUE, rwidth=0.85)
         ax.set(ylabel="runs", ylim=(0, None))
     else:
         first, second = sorted(view.leading[:2])
         areas = np.maximum(counts * min(4000 / counts.sum(), 150 / counts.max()), 0.5)
-        x, y = points[:, first], points[:, second]
+        x, y = (_spread(view, axis, points[:, axis]) for axis in (first, second))
         ax.scatter(x, y, areas, color=_BLUE, alpha=0.55, linewidths=0, rasterized=True)
-        ax.set_ylabel(_input(view, second))
-    ax.set_xlabel(_input(view, first))
+        set_input(ax, "y", view.model.inputs, second)
+    set_input(ax, "x", view.model.inputs, first)
     _title(ax, "Where the runs went" + (_sampled(view) if len(view.leading) > 1 else ""))
 
 
@@ -75,10 +115,14 @@ def noise(ax: "Axes", view: View) -> None:
     for axis, style in zip(sorted(axes), _STYLES, strict=False):
         points = view.line(axis)
         x, level = points[:, axis], view.model.outputs[view.output].noise_std(points)
-        lines += ax.plot(x if len(axes) == 1 else (x - x[0]) / (np.ptp(x) or 1), level, style)
+        marginal = view.model.inputs.marginals[axis]
+        if len(axes) > 1:
+            x = on_scale(marginal, x)
+            x = (x - x[0]) / (np.ptp(x) or 1)
+        lines += ax.plot(x, level, "o" if marginal.categorical else style, markersize=4)
         top = max(top, level.max())
     if len(axes) == 1:
-        ax.set_xlabel(_input(view, axes[0]))
+        set_input(ax, "x", view.model.inputs, axes[0])
     else:
         ax.set_xticks([0, 1], ["low", "high"])
         ax.set_xlabel("each input's range")
@@ -141,20 +185,27 @@ def error(ax: "Axes", view: View) -> None:
     forecast = np.sqrt(floor**2 + noisy**2 * growth**-rate)
     ax.loglog(report.runs * growth, forecast, "--", color=_BLUE, label="forecast")
     if floor > rmse / 10:
-        ax.axhline(floor, color=_ORANGE, linewidth=1, label="limit of this basis")
-    ax.set_ylim(min(ax.get_ylim()[0], rmse / 3.5), None)
-    _log_ticks(ax.xaxis, ",.0f", "3")
-    low, high = ax.get_ylim()
-    _log_ticks(ax.yaxis, "g", "2357" if high < 12 * low else "25")
+        ax.axhline(
+            floor,
+            color=_ORANGE,
+            linewidth=1,
+            label="limit of this fit" if view.shares else "limit of this basis",
+        )
+    ax.set_ylim(min(ax.get_ylim()[0], rmse / 3.5), max(ax.get_ylim()[1], 1.15 * rmse))
     ax.legend(frameon=False, fontsize="small")
 
 
-def _log_ticks(axis: "Axis", style: str, digits: str) -> None:
-    """Plain numbers at powers of ten and, on a short axis, at the multiples `digits` of them."""
-    low, high = axis.get_view_interval()
-    shown = digits if high < 150 * low else ""
-    axis.set_major_formatter(lambda x, _: format(x, style))
-    axis.set_minor_formatter(lambda x, _: format(x, style) if f"{x:e}"[0] in shown else "")
+def _spread(view: View, axis: int, values: Floats) -> Floats:
+    """The points of a category are spread across its place, so that all can be seen."""
+    if not view.model.inputs.marginals[axis].categorical:
+        return values
+    return values + np.random.default_rng(axis).uniform(-0.3, 0.3, len(values))
+
+
+def _held(view: View, axis: int) -> str:
+    labels, value = view.model.inputs.labels[axis], view.anchor[axis]
+    shown = _label(str(labels[round(value)])) if labels else f"{value:.3g}"
+    return f"{_input(view, axis)} = {shown}"
 
 
 def _title(ax: "Axes", text: str) -> None:
@@ -171,8 +222,3 @@ def _sampled(view: View) -> str:
 
 def _input(view: View, axis: int) -> str:
     return _label(view.model.inputs.names[axis])
-
-
-def _label(name: str) -> str:
-    """A user's name as a short label that matplotlib will not read as mathematics."""
-    return shortened(name).replace("$", r"\$")

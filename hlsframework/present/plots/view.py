@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,11 +13,14 @@ from hlsframework.analysis.sobol import SobolIndices
 from hlsframework.analysis.validation import Validation, is_quick, left_out
 from hlsframework.contracts import ProductSpace
 from hlsframework.inputs.marginals import Discrete, is_constant
+from hlsframework.models.expansion import Expansion
 from hlsframework.models.record import FittedModel, column
+from hlsframework.present.plots.scales import is_logarithmic, on_scale, shown_range
 from hlsframework.tables.points import as_points
 
 _MAX_ROWS = 50_000
 _STEPS, _BINS = 121, 24
+_PROBES = 256  # enough to rank the inputs
 
 
 @attrs.frozen(eq=False)
@@ -28,7 +32,7 @@ class View:
 
     model: FittedModel
     output: int
-    at: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
+    at: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     indices: SobolIndices | None = attrs.field(default=None, kw_only=True)
     validation: Validation | None = attrs.field(default=None, kw_only=True)
     costly: bool = attrs.field(default=False, kw_only=True)
@@ -77,10 +81,38 @@ class View:
         varying = [axis for axis, each in enumerate(marginals) if not is_constant(each)] or [0]
         if self.costly:
             return varying
-        if isinstance(model.space, ProductSpace):
-            influence = model.coefficients[:, self.output] ** 2 @ (model.space.indices > 0)
+        fit = model.outputs[self.output].predictor
+        if isinstance(fit, Expansion) and isinstance(fit.space, ProductSpace):
+            influence = fit.coefficients**2 @ (fit.space.indices[fit.terms] > 0)
             return sorted(varying, key=lambda axis: -influence[axis])
+        if model.inputs.independent and not isinstance(fit, Expansion):
+            return self._by_total_effect(varying)
         return sorted(varying, key=lambda axis: -np.ptp(self.predict(self.line(axis))))
+
+    @cached_property
+    def plane(self) -> list[int]:
+        """The two leading inputs that `at` leaves free, numbers before categories; or fewer."""
+        inputs = self.model.inputs
+        free = [axis for axis in self.leading if inputs.names[axis] not in self.at]
+        return sorted(sorted(free, key=lambda axis: inputs.marginals[axis].categorical)[:2])
+
+    @property
+    def shares(self) -> Mapping[str, float]:
+        """The weight of each family in the blend. Empty for a linear fit."""
+        blends = self.model.report.blend
+        return blends[self.output] if blends else {}
+
+    def _by_total_effect(self, axes: list[int]) -> list[int]:
+        """Ranked by the mean square change in the fit when one input is drawn again."""
+        rng = np.random.default_rng(0)
+        points = self.model.inputs.sample(_PROBES, rng)
+        values, others = self.predict(points), rng.permutation(points)
+
+        def change(axis: int) -> float:
+            redrawn = np.where(np.arange(points.shape[1]) == axis, others, points)
+            return float(np.mean((self.predict(redrawn) - values) ** 2))
+
+        return sorted(axes, key=change, reverse=True)
 
     @cached_property
     def _scatter(self) -> Floats:
@@ -103,7 +135,7 @@ class View:
         return quartile if variation(quartile) > 2 * variation(median) else median
 
     def predict(self, points: Floats) -> Floats:
-        return self.model.value(points)[:, self.output]
+        return self.model.outputs[self.output].value(points)
 
     def band(self, points: Floats) -> Floats:
         """The low and high ends of the 95% interval."""
@@ -116,19 +148,30 @@ class View:
         points[:, axis] = values
         return points
 
-    def line(self, axis: int) -> Floats:
-        """Points of the support along one input, less the outer 1% if it is unbounded."""
+    def levels(self, axis: int, steps: int = _STEPS) -> Floats:
+        """Rising values of one input: every category, or about `steps` numbers even on its axis."""
         marginal = self.model.inputs.marginals[axis]
-        if isinstance(marginal, Discrete):
-            first, last = np.searchsorted(
-                marginal.atoms, marginal.quantile(np.array([1e-3, 0.999]))
-            )
-            values = marginal.atoms[np.linspace(first, last, _STEPS).round().astype(int)]
-        else:
-            bounded = np.isfinite(marginal.support).all()
-            low, high = marginal.support if bounded else marginal.quantile(np.array([0.01, 0.99]))
-            values = np.linspace(low, high, _STEPS)
-        points = self.through_anchor(axis, np.unique([*values, self.anchor[axis]]))
+        if not isinstance(marginal, Discrete):
+            spaced = np.geomspace if is_logarithmic(marginal) else np.linspace
+            return np.asarray(spaced(*shown_range(marginal), steps))
+        if marginal.categorical:
+            return marginal.atoms
+        first, last = np.searchsorted(marginal.atoms, marginal.quantile(np.array([1e-3, 0.999])))
+        return np.unique(marginal.atoms[np.linspace(first, last, steps).round().astype(int)])
+
+    def surface(self, steps: int) -> tuple[Floats, Floats, Floats]:
+        """The levels x and y of `plane`, and the fit there, (y, x): NaN outside the support."""
+        x, y = (self.levels(axis, steps) for axis in self.plane)
+        points = np.tile(self.anchor, (len(x) * len(y), 1))
+        points[:, self.plane] = np.reshape(np.meshgrid(x, y), (2, -1)).T
+        heights, inside = np.full(len(points), np.nan), self.model.inputs.contains(points)
+        if inside.any():
+            heights[inside] = self.predict(points[inside])
+        return x, y, heights.reshape(len(y), len(x))
+
+    def line(self, axis: int) -> Floats:
+        """Points of the support along one input, through the anchor."""
+        points = self.through_anchor(axis, np.unique([*self.levels(axis), self.anchor[axis]]))
         return points[self.model.inputs.contains(points)]
 
     def binned(self, axis: int, low: float, high: float) -> tuple[Floats, Floats, Floats]:
@@ -137,14 +180,15 @@ class View:
         inside = (self.points[:, axis] >= low) & (self.points[:, axis] <= high)
         x, rows = self.points[inside, axis], self.rows[inside]
         variances = self._scatter[rows]
-        few = len(np.unique(x)) <= _BINS
-        cells = x if few else np.minimum((x - low) / (high - low) * _BINS, _BINS - 1).astype(int)
+        marginal, cells = self.model.inputs.marginals[axis], x
+        if len(np.unique(x)) > _BINS and not marginal.categorical:
+            edges = np.linspace(*on_scale(marginal, np.array([low, high])), _BINS + 1)
+            cells = np.digitize(on_scale(marginal, x), edges[1:-1]).astype(float)
         _, member, bins = np.unique(cells, return_index=True, return_inverse=True)
         weights = design.counts[rows] / np.bincount(bins, design.counts[rows])[bins]
-        discrete = isinstance(self.model.inputs.marginals[axis], Discrete)
         terms = x, self.residuals[inside], weights * variances
         places, residuals, squares = np.array([np.bincount(bins, weights * each) for each in terms])
-        return x[member] if discrete else places, residuals, np.sqrt(squares)
+        return x[member] if marginal.discrete else places, residuals, np.sqrt(squares)
 
     def scores(self) -> tuple[Floats, bool]:
         """Standardised residuals at `rows`, and whether each point was left out of its fit."""
