@@ -151,7 +151,7 @@ def _report_state(report: Report) -> State:
     }
 
 
-def _report(state: State, output_names: tuple[str, ...]) -> Report:
+def _report(state: State, output_names: Any) -> Report:
     blends = _each({"blend": ()} | state, "blend", dict)
     return Report(
         method=_typed(state, "method", str),

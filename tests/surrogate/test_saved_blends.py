@@ -253,3 +253,18 @@ def test_any_damage_gives_a_usable_model_or_a_refusal_in_bounded_time_and_memory
         assert peak < 2**25
         assert time.process_time() - start < 5
     assert trials / 2 < refused < trials
+
+
+def test_a_fitted_blend_is_saved_pickled_and_exported(tmp_path):
+    def ridge(x, rng):
+        return np.maximum(x[:, 0] + x[:, 1] - 1, 0) + 0.01 * rng.standard_normal(len(x))
+
+    points = np.random.default_rng(0).random((120, 2))
+    families = ["link", "kernel", {"name": "network", "width": 4}]
+    fitted = hls.fit_data(points, ridge(points, np.random.default_rng(1)), families=families)
+    assert fitted.report.blend[0]
+    fitted.save(tmp_path / "model.hls")
+    for copy in hls.load(tmp_path / "model.hls"), pickle.loads(pickle.dumps(fitted)):
+        assert np.array(copy.interval(points)) == pytest.approx(np.array(fitted.interval(points)))
+    exec(fitted.export("python"), module := {})
+    assert list(map(module["predict"], points)) == pytest.approx(fitted(points), abs=1e-10)

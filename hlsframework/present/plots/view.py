@@ -182,7 +182,8 @@ class View:
         variances = self._scatter[rows]
         marginal, cells = self.model.inputs.marginals[axis], x
         if len(np.unique(x)) > _BINS and not marginal.categorical:
-            edges = np.linspace(*on_scale(marginal, np.array([low, high])), _BINS + 1)
+            start, end = on_scale(marginal, np.array([low, high]))
+            edges = np.linspace(start, end, _BINS + 1)
             cells = np.digitize(on_scale(marginal, x), edges[1:-1]).astype(float)
         _, member, bins = np.unique(cells, return_index=True, return_inverse=True)
         weights = design.counts[rows] / np.bincount(bins, design.counts[rows])[bins]
