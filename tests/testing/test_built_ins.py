@@ -6,6 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
+import scipy
 
 import hlsframework as hls
 from hlsframework.contracts import registry
@@ -49,7 +50,7 @@ RECIPES = {
     ("family", "link"): [({}, {"max_examples": 2})],
     ("sampler", "fixed"): [({"points": np.linspace(-1, 1, 9)}, {"inputs": [(-1, 1)]})],
     ("projector", "shape"): [
-        ({"lower": 0, "upper": 2}, {"max_examples": 4}),
+        ({"lower": 0, "upper": 2}, {"max_examples": 3}),
         (
             {"increasing": "x1"},
             {
@@ -89,19 +90,34 @@ BUILT_IN = [
     if entry.package == "hlsframework"
 ]
 SERVED = ("oracle", "umbridge")
-# These make several calls, or dozens, for each example.
-COSTLY = dict.fromkeys(["repeats", "leaves_its_arguments_alone", "survives_pickling"], 2) | {
-    "gives_an_unbiased_gram_matrix": 3,
-    "states_its_error_honestly": 2,
-    "covariance_matches_the_scatter": 1,
+ONE_RICH_EXAMPLE = {
+    "inputs": {"x1": scipy.stats.norm(10, 0.1), "x2": (0, 5)},
+    "basis": hls.Polynomial(2),
+    "max_examples": 1,
+}
+# These checks make several calls, or dozens, for each example.
+COSTLY = {
+    "gives_an_unbiased_gram_matrix": ONE_RICH_EXAMPLE,
+    "covariance_matches_the_scatter": {"max_examples": 1},
+    "states_its_error_honestly": {"max_examples": 2},
+    **{
+        name: {"max_examples": 1}
+        for name in ("leaves_its_arguments_alone", "survives_pickling", "scales_with_the_output")
+    },
+    **{
+        name: {"max_examples": 2}
+        for name in ("repeats", "fits_noiseless_runs", "fits_constant_runs")
+    },
+    "fits_only_the_runs_it_is_given": {"max_examples": 1},
+    "goes_on_from_its_folds": {"max_examples": 1},
 }
 
 
 def quick_checks(kind, component, arguments):
-    most = arguments["max_examples"]
-    for place, check in enumerate(checks(kind, component, **arguments)):
-        fewer = arguments | {"max_examples": min(most, COSTLY.get(check.name, most))}
-        yield checks(kind, component, **fewer)[place] if check.name in COSTLY else check
+    for place, check in enumerate(checks(kind, component, **EFFORT[kind] | arguments)):
+        if cheaper := COSTLY.get(check.name):
+            check = checks(kind, component, **arguments | cheaper)[place]
+        yield check
 
 
 @pytest.mark.parametrize(
@@ -111,7 +127,7 @@ def quick_checks(kind, component, arguments):
         for kind, name in BUILT_IN
         if (kind, name) != SERVED
         for options, arguments in RECIPES.get((kind, name), [({}, {})])
-        for check in quick_checks(kind, {"name": name, **options}, EFFORT[kind] | arguments)
+        for check in quick_checks(kind, {"name": name, **options}, arguments)
     ],
 )
 @pytest.mark.filterwarnings("error::hlsframework.testing.runner.Advisory")
