@@ -10,7 +10,7 @@ try:
     import click
 
     from hlsframework._errors import HLSError, HLSWarning
-    from hlsframework.cli import fit, models, plugins, studies
+    from hlsframework.cli import decisions, fit, models, plugins, studies
 except KeyboardInterrupt:  # these take most of a short command's time
     raise SystemExit(128 + signal.SIGINT) from None
 
@@ -60,7 +60,7 @@ def _show_warning(fallback: Any, shown: set[str], message: Any, category: type, 
 
 main = _Group(
     "hls",
-    commands=[*studies.COMMANDS, fit.fit, *models.COMMANDS, *plugins.COMMANDS],
+    commands=[*studies.COMMANDS, fit.fit, *models.COMMANDS, *decisions.COMMANDS, *plugins.COMMANDS],
     help="Fast, accurate surrogates of noisy simulators by hybrid least squares.",
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -25,8 +25,18 @@ from hlsframework.tables.table import Table, read_table
 _RESULTS = ("prediction", "std", "low", "high")
 _LANGUAGES = {".py": "python", ".c": "c", ".h": "c"}
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(?P<fraction>(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)")
-_study_option = click.option(
+study_option = click.option(
     "--study", type=FILE, help="The study file, for a model made of its simulator or functions."
+)
+level_option = click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.95,
+    show_default=True,
+    help="The probability that an interval holds the truth.",
+)
+target_option = click.option(
+    "--target", metavar="NAME", help="The output in question, if the model has several."
 )
 
 
@@ -34,27 +44,30 @@ _study_option = click.option(
 @click.argument("model", type=click.Path(dir_okay=False))
 @click.argument("points", type=FILE)
 @click.option("-o", "--output", type=FILE, help="Write the table here, as its suffix says.")
-@click.option(
-    "--level",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.95,
-    show_default=True,
-    help="The probability that an interval holds the mean.",
-)
+@level_option
+@click.option("--above", type=float, help="Add the chance that one run gives more than this.")
+@click.option("--below", type=float, help="Add the chance that one run gives less than this.")
+@target_option
 @columns_option
-@_study_option
+@study_option
 def predict(
     model: str,
     points: str,
     output: str | None,
     level: float,
+    above: float | None,
+    below: float | None,
+    target: str | None,
     columns: list[str] | None,
     study: str | None,
 ) -> None:
     """Add predictions, their standard errors and intervals to a table of points."""
+    thresholds = {side: y for side, y in [("above", above), ("below", below)] if y is not None}
+    if target is not None and not thresholds:
+        raise click.UsageError("--target names the output for --above or --below. Give one.")
     check_output(output, model, points, study)
     typed = keeps_types(output or "-")
-    surrogate = _load(model, study)
+    surrogate = load_model(model, study)
     law = surrogate.inputs
     table = read_table(points, expected=law.names, columns=columns)
     x = match(table, law)
@@ -64,10 +77,11 @@ def predict(
     outside[complete] = ~law.contains(x[complete])
     why = "the point is outside the inputs' support, so the fit is extrapolated and its error bars"
     _warn_of(table, outside, f"{why} do not hold")
-    results = np.full((len(x), len(surrogate.output_names), len(_RESULTS)), np.nan)
+    added = _result_names(surrogate.output_names, thresholds, table)
+    results = np.full((len(x), len(added)), np.nan)
     if complete.any():
-        results[complete] = _predictions(surrogate, x[complete], level)
-    header = [*table.names, *_result_names(surrogate.output_names, table)]
+        results[complete] = _predictions(surrogate, x[complete], level, thresholds, target)
+    header = [*table.names, *added]
     read = (_plain_numbers(table) if typed else {}) | _inputs_as_read(table, law, x)
     emit_table(output, header, _rows(table, read, results))
 
@@ -75,11 +89,11 @@ def predict(
 @click.command()
 @click.argument("model", type=click.Path(dir_okay=False))
 @click.option("-o", "--output", type=FILE, help="Write a self-contained HTML page here.")
-@_study_option
+@study_option
 def report(model: str, output: str | None, study: str | None) -> None:
     """Print a model's report, and write it as a page with plots."""
     check_output(output, model, study)
-    surrogate = _load(model, study)
+    surrogate = load_model(model, study)
     if output:
         page = surrogate.to_html()
         with opened(output) as stream:
@@ -102,12 +116,12 @@ def export(model: str, output: str | None, language: str | None, name: str) -> N
     check_output(output, model)
     language = language or _LANGUAGES.get(Path(output or "").suffix.lower(), "python")
     needs_code = "Only a polynomial model can be exported."
-    source = _load(model, None, needs_code=needs_code).export(language, name=name)
+    source = load_model(model, None, needs_code=needs_code).export(language, name=name)
     with opened(output) as stream:
         stream.write(source)
 
 
-def _load(
+def load_model(
     path: str, study: str | None, needs_code: str = "Give its study file with --study."
 ) -> Surrogate:
     field = None
@@ -132,19 +146,31 @@ def _warn_of(table: Table, rows: Any, what: str) -> None:
         warnings.warn(f"{where} (first: {first}), {what}.", HLSWarning, stacklevel=2)
 
 
-def _predictions(model: Surrogate, points: Floats, level: float) -> Floats:
-    """Shape (points, outputs, results)."""
+def _predictions(
+    model: Surrogate, points: Floats, level: float, thresholds: dict[str, float], target: str | None
+) -> Floats:
+    """A row for each point, in the order of `_result_names`."""
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", ".*(outside the inputs' support|is a position)", HLSWarning
         )
         results = [model(points), model.std(points), *model.interval(points, level)]
-    return np.stack([each.reshape(len(points), -1) for each in results], axis=-1)
+        chances = []
+        for side, threshold in thresholds.items():
+            event: dict[str, Any] = {side: threshold, "output": target}
+            chances += [
+                model.probability(points, **event),
+                *model.probability_interval(points, level=level, **event),
+            ]
+    return np.column_stack([np.stack(results, axis=-1).reshape(len(points), -1), *chances])
 
 
-def _result_names(outputs: tuple[str, ...], table: Table) -> list[str]:
+def _result_names(
+    outputs: tuple[str, ...], thresholds: dict[str, float], table: Table
+) -> list[str]:
     several = len(outputs) > 1
     names = [f"{output}_{kind}" if several else kind for output in outputs for kind in _RESULTS]
+    names += [f"p_{side}{end}" for side in thresholds for end in ("", "_low", "_high")]
     while any(name in table for name in names):
         names = [f"hls_{name}" for name in names]
     return names
@@ -175,7 +201,7 @@ def _plain_numbers(table: Table) -> dict[int, Any]:
 def _rows(table: Table, read: dict[int, Any], results: Floats) -> Iterator[list[Any]]:
     """Each row's cells, with some columns as they were `read`, and then its results."""
     for rows in row_blocks(len(table), 64):
-        block = results[rows].reshape(rows.stop - rows.start, -1).tolist()
+        block = results[rows].tolist()
         columns = {column: values[rows].tolist() for column, values in read.items()}
         for k, added in enumerate(block):
             cells: list[Any] = table.row(rows.start + k)

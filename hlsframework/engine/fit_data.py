@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework._arrays import Bools, Floats, Ints, distinct_rows
 from hlsframework._errors import InputError
 from hlsframework._text import counted
 from hlsframework._threads import one_thread
@@ -15,10 +15,12 @@ from hlsframework.engine.setup import MAX_BUDGET
 from hlsframework.fitting.assemble import assemble
 from hlsframework.fitting.recipe import make_recipe
 from hlsframework.models.report import output_names, warn_caller
+from hlsframework.models.single_runs import SingleRuns
 from hlsframework.runs import row_warnings
 from hlsframework.runs.codes import code_warnings, without_codes
 from hlsframework.runs.moments import Moments
 from hlsframework.runs.rows import Rows, observe
+from hlsframework.runs.single_runs import kept_runs
 from hlsframework.runs.state import MAX_OUTPUTS
 from hlsframework.surrogate.model import Surrogate
 from hlsframework.tables.frames import as_matrix, check_same_order, complete, named_columns
@@ -141,7 +143,16 @@ def fit_runs(
             warnings=tuple(doubts),
             output_names=names,
         )
-    return Surrogate(model)
+    return Surrogate(attrs.evolve(model, single_runs=_single_runs(rows)))
+
+
+def _single_runs(rows: Rows) -> SingleRuns | None:
+    """A sample of the rows, unless some are means: the others might not cover the inputs."""
+    if (rows.moments.count > 1).any():
+        return None
+    kept, chance = kept_runs(*rows.moments.mean.shape)
+    places = distinct_rows(rows.points)[1]
+    return SingleRuns(rows=places[kept], values=rows.moments.mean[kept], chance=chance)
 
 
 def _results(y: Any, n_rows: int) -> Floats:

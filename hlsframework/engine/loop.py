@@ -7,7 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Ints
+from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import InputError, SimulatorError
 from hlsframework._threads import one_thread
 from hlsframework.contracts import Batch
@@ -17,6 +17,7 @@ from hlsframework.engine.run_warnings import run_warnings
 from hlsframework.engine.setup import make_setup
 from hlsframework.fitting.assemble import assemble
 from hlsframework.models.report import Failure, output_names
+from hlsframework.models.single_runs import SingleRuns
 from hlsframework.runs.retold import GIVEN_UP, Retold, compared, without_repeats
 from hlsframework.runs.rounds import BLOCK, Results, Tally
 from hlsframework.runs.state import MAX_FAILURES_KEPT, MAX_OUTPUTS
@@ -185,7 +186,7 @@ class Loop:
                 stop_reason="budget" if spent else "tolerance" if self.over else "incomplete",
                 history=tuple((t.plan.start, t.plan.rmse) for t in state.tallies if t.plan.rmse),
             )
-        return Surrogate(model)
+        return Surrogate(attrs.evolve(model, single_runs=self._single_runs(data.counts > 0)))
 
     def close(self) -> None:
         """Let go of the store. The loop then takes no results, but can still be fitted."""
@@ -217,6 +218,12 @@ class Loop:
     def _check_open(self) -> None:
         if self._closed and not self.over:
             raise InputError("The study is closed. To go on, make a new Study with its store.")
+
+    def _single_runs(self, measured: Bools) -> SingleRuns:
+        """Those at the `measured` points, which are the design's. Others had only pilot runs."""
+        places, values, chance = self.state.single_runs()
+        rows, kept = np.cumsum(measured)[places] - 1, measured[places]
+        return SingleRuns(rows=rows[kept], values=values[kept], chance=chance)
 
     def _failure(self, run: int, message: str) -> Failure:
         batch = self.batch(np.array([run]))

@@ -12,6 +12,7 @@ from hlsframework.contracts import Inputs, NoiseFunction, Predictor, Space
 from hlsframework.models.expansion import Expansion, combine, projection, slopes
 from hlsframework.models.noise import LogVarianceSeries
 from hlsframework.models.report import Report
+from hlsframework.models.single_runs import SingleRuns
 
 
 def _by_output(values: Floats) -> Floats:
@@ -96,6 +97,7 @@ class FittedModel:
     report: Report
     space: Space
     outputs: tuple[OutputModel, ...]
+    single_runs: SingleRuns | None = None
 
     @property
     def output_names(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._errors import InputError
 from hlsframework.runs.moments import Moments, Observations
 from hlsframework.runs.rounds import Results, Round, Tally
+from hlsframework.runs.single_runs import RunSample
 
 MAX_FAILURES_KEPT = 1000
 MAX_OUTPUTS = 1000
@@ -31,6 +32,7 @@ class StudyState:
 
     `messages` has the reason for each of the earliest failed runs, by run number.
     `other_widths` counts, by their number of outputs, runs that failed only for that number.
+    `sample` holds some of the runs' own values, which the tallies reduce to moments.
     """
 
     tallies: list[Tally] = attrs.Factory(list)
@@ -38,6 +40,7 @@ class StudyState:
     failed: int = 0
     messages: dict[int, str] = attrs.Factory(dict)
     other_widths: Counter[int] = attrs.Factory(Counter)
+    sample: RunSample = attrs.Factory(RunSample)
 
     @property
     def last(self) -> Round | None:
@@ -99,6 +102,8 @@ class StudyState:
         for tally, rows in self.by_round(ids):
             new[rows] = tally.add(ids[rows], values[rows])
             tally.failed += int(np.count_nonzero(new[rows] & ~results.good[rows]))
+        fresh = slice(None) if new.all() else new
+        self.sample.add(ids[fresh], values[fresh], self.planned)
         failed = ids[new & ~results.good]
         self.failed += len(failed)
         for run in failed[:MAX_FAILURES_KEPT].tolist():
@@ -154,6 +159,15 @@ class StudyState:
     def absurd(self) -> dict[int, float]:
         """By run, the results that are left out for their size, though they have not failed."""
         return {run: value for tally in self.tallies for run, value in tally.absurd().items()}
+
+    def single_runs(self) -> tuple[Ints, Floats, float]:
+        """Of the sampled runs that count: their rows among the points, values, and chance."""
+        sample = self.sample
+        sample.resize(self.planned, max(1, self.n_outputs))
+        kept = np.isfinite(sample.values).all(axis=1) & ~np.isin(sample.ids, list(self.absurd()))
+        ids = sample.ids[kept]
+        places = [tally.plan.places(ids[rows]) for tally, rows in self.by_round(ids)]
+        return np.concatenate([ids[:0], *places]), sample.values[kept], sample.chance
 
     def moments(self, tallies: list[Tally]) -> Moments:
         """Of the successful runs of those rounds, at every point so far."""

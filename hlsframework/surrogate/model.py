@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from hlsframework._arrays import Floats, State
+from hlsframework.analysis.decisions.inversion import Calibration
+from hlsframework.analysis.decisions.optimum import Optimum
 from hlsframework.analysis.levels import normal_reach
 from hlsframework.analysis.moments import ModelMoments
 from hlsframework.analysis.sobol import SobolIndices, sobol_indices
@@ -16,15 +18,16 @@ from hlsframework.contracts import Inputs
 from hlsframework.models.record import Design, FittedModel, drop_lone_output
 from hlsframework.models.report import Report
 from hlsframework.present import export, model_file, page, plots
+from hlsframework.present.plots import decisions
 from hlsframework.surrogate import pickling
-from hlsframework.tables.points import as_points, warn_outside
+from hlsframework.surrogate.decisions import Decisions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
-class Surrogate:
+class Surrogate(Decisions):
     """An estimate of E[y | x], with error bars. It is immutable, and can be pickled.
 
     Points `x` are rows, (k, inputs), or a mapping or data frame matched by name. Results have
@@ -147,7 +150,7 @@ class Surrogate:
 
     def plot(
         self,
-        kind: str = "summary",
+        kind: str | Optimum | Calibration = "summary",
         *,
         output: int | str = 0,
         at: Mapping[str, float] | None = None,
@@ -157,17 +160,25 @@ class Surrogate:
 
         `kind` is ``"slices"``, ``"design"``, ``"noise"``, ``"residuals"``, ``"sobol"``,
         ``"error"``, or ``"summary"`` for all of them. Slices hold the other inputs at central
-        values, which dotted lines mark, or at the values in `at`.
+        values, which dotted lines mark, or at the values in `at`. In place of a name, give the
+        result of `minimize`, `maximize` or `calibrate` to see that.
         """
+        if isinstance(kind, Optimum):
+            return decisions.optimum(self._model, kind, figure)
+        if isinstance(kind, Calibration):
+            return decisions.calibration(self._model, kind, figure)
         return plots.plot(self._model, kind, output=output, at=at, figure=figure)
 
     def to_html(self) -> str:
         """One self-contained page with the report, the statistics and the plots."""
         return page.report_page(self._model)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that `load` reads. An existing file is replaced whole or not at all."""
-        model_file.save(self._model, path)
+    def save(self, path: str | os.PathLike[str], *, runs: bool = True) -> None:
+        """Write one file that `load` reads. An existing file is replaced whole or not at all.
+
+        ``runs=False`` leaves out the sample of single runs, which `probability` needs.
+        """
+        model_file.save(self._model if runs else attrs.evolve(self._model, single_runs=None), path)
 
     def export(self, language: str, *, name: str = "predict") -> str:
         """Source text, ``"python"`` or ``"c"``, of a function `name` that needs no library.
@@ -181,11 +192,6 @@ class Surrogate:
 
     def __setstate__(self, state: State) -> None:
         object.__setattr__(self, "_model", pickling.model_of(state))
-
-    def _points(self, x: Any) -> tuple[Floats, bool]:
-        points, single = as_points(x, self.inputs)
-        warn_outside(points, self.inputs, stacklevel=3)
-        return points, single
 
     @cached_property
     def _moments(self) -> ModelMoments:
