@@ -20,6 +20,7 @@ from hlsframework.models.noise import LogVarianceSeries
 from hlsframework.models.record import Design, FittedModel, OutputModel
 from hlsframework.models.report import Failure, Report
 from hlsframework.models.saved import restored
+from hlsframework.models.single_runs import SingleRuns
 
 FORMAT, VERSION = "hlsframework-model", 2
 
@@ -46,6 +47,7 @@ def model_state(model: FittedModel, keep: Callable[[str, Any], bool] | None = No
         "outputs": [_output_state(output, saved) for output in model.outputs],
         "design": _design_state(model.design),
         "report": _report_state(model.report),
+        **({} if model.single_runs is None else {"single_runs": model.single_runs.state()}),
     }
 
 
@@ -54,13 +56,17 @@ def restore_model(state: State, field: Any = None) -> FittedModel:
     inputs: Inputs = law.part if isinstance(law, Whole) else restore_inputs(law)
     context = RestoreContext(state=state, inputs=inputs, field=field)
     space = _part("basis", state["space"], context)
-    return FittedModel(
+    model = FittedModel(
         inputs=inputs,
         design=_design(state["design"]),
         report=_report(state["report"], _each(state, "output_names", str)),
         space=space,
         outputs=tuple(_output(each, context, space) for each in _each(state, "outputs", dict)),
     )
+    if "single_runs" not in state:
+        return model
+    runs = SingleRuns.restore(state["single_runs"], len(model.design.points), len(model.outputs))
+    return attrs.evolve(model, single_runs=runs)
 
 
 def _oldest_version(model: FittedModel) -> int:

@@ -1,5 +1,7 @@
 """A study's single runs reach its model, and its model file."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -30,3 +32,17 @@ def test_a_resumed_study_keeps_the_same_runs_at_their_own_points(method, tmp_pat
     assert 100 < len(runs.rows) < 150
     assert_array_equal(first.design.points[runs.rows, 0], runs.values[:, 1])
     assert_array_equal(again._model.single_runs.values, runs.values)
+
+
+def test_a_file_keeps_the_runs_unless_told_not_to(tmp_path):
+    model, event = fit(), {"above": 2, "output": "y1"}
+    model.save(tmp_path / "with.hls")
+    model.save(tmp_path / "without.hls", runs=False)
+    for copy in (hls.load(tmp_path / "with.hls"), pickle.loads(pickle.dumps(model))):
+        assert copy.probability(0.5, **event) == pytest.approx(model.probability(0.5, **event))
+    bare = hls.load(tmp_path / "without.hls")
+    assert_array_equal(bare(0.5), model(0.5))
+    with pytest.raises(hls.InputError, match="runs=False"):
+        bare.probability(0.5, **event)
+    with pytest.warns(hls.HLSWarning, match="taken to be independent"):
+        bare.calibrate({"y1": 1, "y2": 0.5}, measurement_std=0.1, rng=0)

@@ -56,6 +56,14 @@ def test_an_observation_that_nothing_explains_draws_a_warning():
     assert "Warning: No inputs explain" in run("calibrate m.hls --observed wait=1.5").stderr
 
 
+def test_predict_adds_the_chances_on_either_side():
+    Path("x.csv").write_text("a,fast\n0.5,true\n,false\n")
+    row, gap = records(run("predict m.hls x.csv --target wait --above 0.51 --below 0.5").stdout)
+    assert float(row["p_above"]) == pytest.approx(0.16, abs=0.08)
+    assert float(row["p_below_low"]) < 0.5 < float(row["p_below_high"])
+    assert gap["p_above"] == "nan"
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
