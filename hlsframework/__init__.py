@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from hlsframework.components.bases import Polynomial, RandomSubspace
     from hlsframework.components.projectors import Shape
     from hlsframework.contracts import hookimpl, register
-    from hlsframework.engine import Study, fit, fit_data
+    from hlsframework.engine.fit import fit
+    from hlsframework.engine.fit_data import fit_data
+    from hlsframework.engine.study import Study
     from hlsframework.inputs import Choice, Domain, JointInputs, SampledInputs
     from hlsframework.oracles import (
         BatchOracle,

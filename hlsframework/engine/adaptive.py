@@ -13,8 +13,8 @@ from hlsframework.contracts.grading import Grading
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
 from hlsframework.fitting.blend.contest import LINEAR
-from hlsframework.fitting.estimate import estimate, sketch
 from hlsframework.fitting.given_noise import known_noise_std
+from hlsframework.fitting.outputs import estimate, sketch
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.spaces import common_space
 from hlsframework.runs.failure_chance import hopeless_near
@@ -31,6 +31,7 @@ _NEW_POINTS = 0.7  # the most of a noisy round's runs that are the first at thei
 _PROBES = 0.1  # of the points where runs fail: these are still made, to find the region's edge
 _RESOLVED = 0.9  # of a term's prior variance, below which it is worth sampling for
 _LOW_DEGREE = 3  # higher ones draw points to the edges and tails, which only a polynomial needs
+_MINOR = 0.25  # the polynomials' weight in a blend, below which they no longer shape the design
 _NEAR_TOLERANCE = 1.5  # a sketch's error within this factor calls for the full fit
 _MOST_GROWTH, _LEAST_GROWTH, _OVERSHOOT = 4, 1.3, 1.1  # of the runs, in a round towards a tolerance
 
@@ -169,7 +170,7 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
         assert isinstance(fit.space, ProductSpace)
         prior = np.inf if fit.prior_variance is None else fit.prior_variance
         resolved = np.diag(np.asarray(fit.covariance)) < _RESOLVED * prior
-        if each.shares and dict(each.shares).get(LINEAR, 0) < 0.5:
+        if each.shares and dict(each.shares).get(LINEAR, 0) < _MINOR:
             resolved &= (
                 Grading.of(setup.inputs, space.max_indices).degrees(fit.space.indices).sum(axis=1)
                 <= _LOW_DEGREE

@@ -36,7 +36,9 @@ class PointSet:
         if last is None:
             none = np.empty((0, setup.inputs.dimension))
             return cls(none, np.empty(0), 0, np.empty((0, 2), dtype=np.int64))
-        return cls(last.points, last.weights, last.draws, state.observations().moments.count)
+        # Planning does not wait for a trailing round, but can count on its runs.
+        spent = state.observations().moments.count + last.trailing * last.sizes
+        return cls(last.points, last.weights, last.draws, spent)
 
     def __len__(self) -> int:
         return len(self.points)

@@ -11,7 +11,7 @@ from hlsframework._text import shortened
 from hlsframework.contracts import FieldSpace, Space
 from hlsframework.contracts.spaces import condition_number
 from hlsframework.fitting.diagnostics import about_levels
-from hlsframework.fitting.estimate import estimate
+from hlsframework.fitting.outputs import estimate
 from hlsframework.fitting.recipe import Recipe
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.shared_seeds import SeededRuns, about_shared_noise

@@ -29,7 +29,7 @@ _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, whi
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly
 _FEWEST_REPLICATED = 0.05  # the share of the points, below which neighbours are used instead
 _MOST_NEIGHBOURS = 5000
-_CLEAR = 2.0  # standard errors, beyond which a bias of the mean is taken to be real
+_CLEAR = 2.5  # standard errors, beyond which a bias of the mean is taken to be real
 _UNSEEN_EVENTS = 8.0  # a variance of k + 8 brings a normal limit near Poisson's, for k events
 
 
@@ -95,6 +95,10 @@ def with_shown_misfit(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> Held
     if np.mean(runs.freedom > 0) < _FEWEST_REPLICATED:
         return held_out
     understated, stated = _understatement(runs, noise, held_out, 1.0)
+    # It must show at many points. At a few, it could be noise that the replicates happened to hide.
+    errors = np.nan_to_num(_squared_errors(runs, noise, held_out)[0]) * runs.weights
+    if errors.sum() < _CLEAR * np.linalg.norm(errors):
+        return held_out
     return HeldOut(
         held_out.values, held_out.variances + max(understated - _MOST_FACTOR, 0) * stated
     )
@@ -107,6 +111,8 @@ def _understatement(
     rounding = (1e-13 * np.abs(runs.means).max()) ** 2
     own, stated = noise.expected / runs.counts, held_out.variances + rounding
     squared_errors, extra = _squared_errors(runs, noise, held_out)
+    # Where the noise function is too low, a point's own runs say so.
+    own = np.maximum(own, runs.squares / (runs.freedom + 1) / runs.counts)
     seen = np.isfinite(squared_errors)
     unit = np.mean(own + stated)
     if seen.sum() < 2 or not unit > 0:

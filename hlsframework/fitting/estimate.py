@@ -5,9 +5,6 @@ fitted on the folds. Their held-out residuals give the blend's weights, a better
 noise for the last fit, and the correction of its error bars.
 """
 
-import hashlib
-from weakref import WeakKeyDictionary
-
 import attrs
 import numpy as np
 
@@ -23,50 +20,32 @@ from hlsframework.fitting.diagnostics import diagnose, is_sweep
 from hlsframework.fitting.linear import LinearFit
 from hlsframework.fitting.linear_estimate import linear_estimate
 from hlsframework.fitting.noise import refined_noise
-from hlsframework.fitting.output_runs import HeldOut, OutputRuns, by_output
+from hlsframework.fitting.output_runs import HeldOut, OutputRuns
 from hlsframework.fitting.pilot import pilot_fit
-from hlsframework.fitting.ranges import UNBOUNDED, natural_range
-from hlsframework.fitting.recipe import Recipe
+from hlsframework.fitting.ranges import UNBOUNDED, range_of
 from hlsframework.fitting.result import Estimate
 from hlsframework.models.calibrated import Calibrated
-from hlsframework.runs.moments import Observations
 
-MOST_BLENDED_OUTPUTS = 20
 _SIMPLE = 5.0  # determined coefficients, up to which no other family could do with fewer
 _NEARLY_ALL = 0.9  # of the weight: the linear fit then stands alone, being exact and fast to use
 _SKETCH_POINTS, _SKETCH_FOLDS = 1500, 2
 _BLEND_RATE = 0.8  # a blend's squared error falls about as this power of the runs
 _QUADRATURE_POINTS = 2048
-_latest: WeakKeyDictionary[Recipe, tuple[bytes, list[Estimate]]] = WeakKeyDictionary()
 
 
-def estimate(recipe: Recipe, data: Observations) -> list[Estimate]:
-    """Fit every output. Every point of `data` must have a run.
-
-    The last answer is remembered, since a study that stops at a tolerance asks twice.
-    """
-    parts = data.points, data.moments.count, data.moments.mean, data.moments.squares
-    digest = hashlib.sha256(b"".join(map(np.ndarray.tobytes, parts))).digest()
-    if recipe not in _latest or _latest[recipe][0] != digest:
-        every = by_output(recipe, data)
-        _latest[recipe] = digest, [_estimate(runs, _families(runs, len(every))) for runs in every]
-    return _latest[recipe][1]
+def estimate(runs: OutputRuns) -> Estimate:
+    return _estimate(runs, _families(runs))
 
 
-def sketch(recipe: Recipe, data: Observations, *, blend: bool) -> list[Estimate]:
-    """A cheaper fit of every output, with rough error bars, by which to plan further runs."""
-    return [
-        _sketch(runs, _families(runs, data.n_outputs) if blend else ())
-        for runs in by_output(recipe, data)
-    ]
+def sketch(runs: OutputRuns, *, blend: bool) -> Estimate:
+    """A cheaper fit, with rough error bars, by which to plan further runs."""
+    return _sketch(runs, _families(runs) if blend else ())
 
 
-def _families(runs: OutputRuns, n_outputs: int) -> tuple[tuple[str, Family], ...]:
+def _families(runs: OutputRuns) -> tuple[tuple[str, Family], ...]:
     recipe = runs.recipe
     # Between the levels of a sweep, no held-out run could tell a family that had gone astray.
-    if recipe.chooses_families and (
-        n_outputs > MOST_BLENDED_OUTPUTS or is_sweep(recipe.inputs, runs.points)
-    ):
+    if recipe.chooses_families and (not runs.blended or is_sweep(recipe.inputs, runs.points)):
         return ()
     return recipe.families if len(runs) > 2 * runs.folds.max() + 1 else ()
 
@@ -93,12 +72,14 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
         return result
     blend = contest.sketch()
     error = USUAL_BLEND * _mean_variance(runs, blend)
+    if error > result.error:
+        return result
     return attrs.evolve(result, predictor=blend, error=error, shares=contest.shares)
 
 
 def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:
     pilot, noise = pilot_fit(runs, draft=runs.recipe.adaptive)
-    bounds = natural_range(runs) if runs.recipe.families else UNBOUNDED
+    bounds = range_of(runs)
     if not families or not _leaves_room(runs, pilot):
         return linear_estimate(runs, noise, pilot, bounds)
     contest = enter(families, runs, noise, bounds, pilot.expansion)

@@ -73,7 +73,7 @@ class LinearFit:
         fit, context = self.expansion, self.context
         if len(fit.terms) <= _NEGLIGIBLE_LEVERAGE * len(context.points):
             return HeldOut(fit.value(context.points), fit.variance(context.points))
-        if self.is_least_squares:
+        if self.is_least_squares or (self.draft and fit.space is not context.space):
             residuals, variances = self._smoother.left_out()
             lost = np.isnan(residuals)
             unknown = np.ptp(context.means) ** 2
@@ -130,7 +130,7 @@ def decoder_context(runs: OutputRuns, noise: Noise) -> DecoderContext:
         counts=runs.counts,
         means=runs.means,
         noise_std=np.sqrt(noise.variance) if runs.weighting_std is None else runs.weighting_std,
-        variances=noise.variance / runs.counts,
+        variances=np.maximum(noise.expected, noise.floor) / runs.counts,
         fold_means=runs.halves.mean[..., 0].T,
         fold_variances=np.where(sizes > 0, noise.crossed / np.maximum(sizes, 1), np.inf),
         output=runs.output,

@@ -6,7 +6,7 @@ import numpy as np
 from hlsframework.contracts import Projection
 from hlsframework.fitting.calibration import USUAL_LINEAR, checked_against
 from hlsframework.fitting.diagnostics import diagnose
-from hlsframework.fitting.linear import LinearFit, fit_linear
+from hlsframework.fitting.linear import LinearFit, decoder_context, fit_linear
 from hlsframework.fitting.noise import Noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
 from hlsframework.fitting.result import Estimate
@@ -22,7 +22,7 @@ def linear_estimate(
     held_out: HeldOut | None = None,
 ) -> Estimate:
     """The decoder's fit, projected on any constraint. `held_out` saves work if it is at hand."""
-    unchanged = np.array_equal(pilot.context.variances, noise.variance / runs.counts)
+    unchanged = np.array_equal(pilot.context.variances, decoder_context(runs, noise).variances)
     linear = pilot if unchanged and not pilot.draft else fit_linear(runs, noise)
     expansion, projection = _projected(runs, linear)
     constrained = not np.array_equal(

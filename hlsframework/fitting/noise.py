@@ -34,7 +34,7 @@ class Noise:
 
     `expected` is the best estimate. The others are for weighting, and so allow for an event not
     yet seen: `variance` uses all of a point's runs, and ``crossed[h]``, (2, m), leaves out half h.
-    `smooth` owes nothing to a point's own runs.
+    `smooth` owes nothing to a point's own runs, and `floor` is the allowance for that event.
     """
 
     function: NoiseFunction
@@ -42,6 +42,7 @@ class Noise:
     variance: Floats
     crossed: Floats
     smooth: Floats
+    floor: Floats
 
     def at(self, points: Floats, means: Floats) -> Floats:
         """The variance to weight new points by."""
@@ -54,6 +55,7 @@ class Noise:
             self.variance[rows],
             self.crossed[:, rows],
             self.smooth[rows],
+            self.floor[rows],
         )
 
 
@@ -67,7 +69,7 @@ def first_noise(runs: OutputRuns, *, rough: bool) -> Noise:
         return _smoothed(runs, no_fit, runs.squares, runs.freedom.astype(float), rough=rough)
     known, freedom = runs.known_std**2, np.full(len(runs), _KNOWN_FREEDOM)
     function = _fitted(runs, no_fit, known * freedom, freedom, freedom > 0)
-    return Noise(function, known, known, np.tile(known, (2, 1)), known)
+    return Noise(function, known, known, np.tile(known, (2, 1)), known, 0 * known)
 
 
 def noise_is_settled(runs: OutputRuns, noise: Noise) -> bool:
@@ -111,32 +113,35 @@ def _smoothed(
     if not squares.any():
         none = np.zeros(len(runs))
         constant = LogVarianceSeries.constant(0.0, runs.points.shape[1])
-        return Noise(constant, none, none, np.tile(none, (2, 1)), none)
+        return Noise(constant, none, none, np.tile(none, (2, 1)), none, none)
     function = _fitted(runs, means, squares, freedom, freedom > 0)
-    smooth = function.variance(runs.points, means)
-    level = smooth.max() <= _LEVEL * smooth.min()
+    smooth = seen = function.variance(runs.points, means)
+    level = seen.max() <= _LEVEL * seen.min()
     if not (rough or level or np.count_nonzero(freedom) < _FEWEST_TO_CROSS):
-        function, smooth = _cross_fitted(runs, function, means, squares, freedom)
+        smooth, pooled_variance, share = _cross_fitted(runs, function, means, squares, freedom)
+        smooth, seen = (each + share * (pooled_variance - each) for each in (smooth, seen))
+        if share == 1 and isinstance(function, LogVarianceSeries):
+            function = LogVarianceSeries.constant(pooled_variance, runs.points.shape[1])
     halves, pooled = runs.replicates, runs.replicates.pooled()
     grain = event_variance(runs.squares[runs.freedom > 0], pooled.count)
     errors = (halves.variance[..., 0] - smooth[:, None]) / (smooth + grain + 1e-300)[:, None]
     strength = _strength(errors, halves.freedom)
 
-    def moderated(own: Moments) -> Floats:
-        return (strength * smooth + own.squares[:, 0]) / (strength + own.freedom)
+    def moderated(own: Moments, prior: Floats) -> Floats:
+        return (strength * prior + own.squares[:, 0]) / (strength + own.freedom)
 
-    crossed, expected = [moderated(halves[:, half]) for half in (1, 0)], moderated(pooled)
     floor = grain / 4
-    variance = np.maximum(expected, floor)
-    return Noise(function, expected, variance, np.maximum(crossed, floor), smooth)
+    crossed = np.maximum([moderated(halves[:, half], smooth) for half in (1, 0)], floor)
+    variance = np.maximum(moderated(pooled, smooth), floor)
+    return Noise(function, moderated(pooled, seen), variance, crossed, smooth, floor)
 
 
 def _cross_fitted(
     runs: OutputRuns, function: NoiseFunction, means: Floats, squares: Floats, freedom: Floats
-) -> tuple[NoiseFunction, Floats]:
-    """The function of all the estimates, and at each point that of the other folds.
+) -> tuple[Floats, float, float]:
+    """At each point the function of the other folds; the pooled variance; and its due share.
 
-    Rare large runs make a function wild: quiet wherever none happened to fall. So the second is
+    Rare large runs make a function wild: quiet wherever none happened to fall. So it is to be
     mixed with the pooled variance, in the proportion of least held-out gamma deviance,
     sum(squares / v + freedom log v), in which a point in a tail counts only as the input law does.
     """
@@ -155,9 +160,7 @@ def _cross_fitted(
         np.maximum(smooth + share * (pooled - smooth), 1e-30 * pooled) for share in _POOLINGS
     )
     share = _POOLINGS[np.argmin([weights @ (squares / v + freedom * np.log(v)) for v in mixtures])]
-    if share == 1 and isinstance(function, LogVarianceSeries):
-        function = LogVarianceSeries.constant(pooled, runs.points.shape[1])
-    return function, smooth + share * (pooled - smooth)
+    return smooth, pooled, float(share)
 
 
 def _fitted(

@@ -13,6 +13,7 @@ from hlsframework.fitting.recipe import Recipe
 from hlsframework.runs.moments import Moments, Observations
 
 FOLDS = 4
+MOST_BLENDED_OUTPUTS = 20
 _LARGE_DESIGN = 10_000  # points, of which one fold is enough to judge by
 _SMALL_DESIGN = 100  # points, below which a quarter is too much to do without, and folds are halved
 
@@ -31,6 +32,10 @@ class OutputRuns:
         The fold that each point is held out with.
     known_std, weighting_std : ndarray of shape (m,), or None
         The noise of one run as the user gave it, and as a published method is to weight by.
+    declared_range : (float, float)
+        Where the user says that the mean lies.
+    blended : bool
+        Whether the output is worth the time that a blend takes, if the user has not said.
     """
 
     recipe: Recipe
@@ -42,6 +47,8 @@ class OutputRuns:
     folds: Ints
     known_std: Floats | None
     weighting_std: Floats | None
+    declared_range: tuple[float, float] = (-np.inf, np.inf)
+    blended: bool = True
 
     def __len__(self) -> int:
         return len(self.points)
@@ -114,6 +121,7 @@ def by_output(recipe: Recipe, data: Observations) -> list[OutputRuns]:
         OutputRuns(
             recipe=recipe,
             output=output,
+            blended=data.n_outputs <= MOST_BLENDED_OUTPUTS,
             points=data.points,
             weights=data.weights,
             halves=data.moments.of_output(output),

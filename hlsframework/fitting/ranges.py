@@ -1,4 +1,4 @@
-"""The range that an output's own runs show its mean to lie in."""
+"""The range that an output's mean lies in."""
 
 import numpy as np
 
@@ -9,7 +9,14 @@ _FEWEST_RUNS = 30
 _FEWEST_ZEROS = 0.02  # the share of the points
 
 
-def natural_range(runs: OutputRuns) -> tuple[float, float]:
+def range_of(runs: OutputRuns) -> tuple[float, float]:
+    """What the user declared; or else what the runs show, unless the linear fit is pinned."""
+    if runs.declared_range != UNBOUNDED or not runs.recipe.families:
+        return runs.declared_range
+    return _natural_range(runs)
+
+
+def _natural_range(runs: OutputRuns) -> tuple[float, float]:
     """0 to 1 for a probability; from 0 up for a count, or for a payoff that is often just 0.
 
     Only sums are kept, so the runs are judged by them. Runs y of 0 or 1 have sum(y^2) = sum(y).

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework.runs.outputs import Output
 
 
 @attrs.frozen(eq=False)
@@ -90,6 +91,24 @@ class Observations:
     def counts(self) -> Ints:
         return self.moments.count.sum(axis=1)
 
+    def parts(self) -> list["Part"]:
+        """Each output on its own."""
+        rows, pilot = np.arange(len(self.points)), self.pilot
+        return [
+            Part(
+                name=None,
+                declared=Output(),
+                rows=rows,
+                data=Observations(
+                    self.points,
+                    self.weights,
+                    self.moments.of_output(output),
+                    pilot and pilot.of_output(output),
+                ),
+            )
+            for output in range(self.n_outputs)
+        ]
+
     def measured(self) -> "Observations":
         """Without the points that have no successful run."""
         kept = self.counts > 0
@@ -98,3 +117,19 @@ class Observations:
         pilot = None if self.pilot is None else self.pilot[kept]
         weights = self.weights[kept] * (self.weights.mean() / self.weights[kept].mean())
         return Observations(self.points[kept], weights, self.moments[kept], pilot)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Part:
+    """The runs of one output, which has one column, or for a curve one for each place on its grid.
+
+    `data` has those `rows` of the design at which the output was ever defined, and counts only
+    the runs that defined it. Its moments are in multiples of `unit`, a power of two that is 1
+    unless squares would overflow or vanish. `name` is None if the output was given none.
+    """
+
+    name: str | None
+    declared: Output
+    rows: Ints
+    data: Observations
+    unit: float = 1.0

@@ -41,6 +41,7 @@ def test_correlated_rows_are_fitted_under_their_own_law():
     assert 0.5 < error / model.report.rmse < 2
 
 
+@pytest.mark.filterwarnings("ignore:The runs take some inputs at only a few levels")
 def test_a_million_rows_are_reduced_to_their_points():
     rng = np.random.default_rng(0)
     x = rng.integers(0, 5, (10**6, 2))

@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import hlsframework as hls
+from hlsframework.contracts import Fit
 
 
 def simulate(x, rng):
@@ -14,21 +17,35 @@ def fit(method, simulate=simulate, **options):
     return hls.fit(simulate, [(-1, 1)], method=method, **defaults | options)
 
 
-@pytest.mark.parametrize("method", ["hls-1", "hls-2", "auto"])
+@pytest.mark.parametrize("method", ["hls-1", "hls-2"])
 def test_residuals_are_those_of_refitting_without_each_whole_point(method):
     model = fit(method, n_points=20)
-    output, design = model._model.outputs[0].expansion, model.design
+    output, design = model._model.outputs[0].predictor, model.design
     values = np.polynomial.legendre.legvander(design.points[:, 0], 5) * np.sqrt(range(1, 12, 2))
     means = design.means - np.average(design.means, weights=design.weights)
-    penalty = np.diag(1 / output.prior_variance) if method == "auto" else 0
     expected = []
     for point, kept in enumerate(1 - np.eye(len(means))):
         weighted = values.T * output.fit_weights * kept
-        refit = np.linalg.solve(weighted @ values + penalty, weighted @ means)
+        refit = np.linalg.solve(weighted @ values, weighted @ means)
         expected.append(means[point] - values[point] @ refit)
     checked = model.validate()
     assert_allclose(checked.residuals, expected, atol=1e-9)
     assert checked.rmse**2 == pytest.approx(np.average(np.square(expected), weights=design.weights))
+
+
+def test_any_other_decoder_is_really_refitted_without_each_point():
+    class Memoriser:
+        """Every fit is the sum of the means that it was given, so it shows which those were."""
+
+        def decode(self, context):
+            return Fit(np.eye(context.space.size)[0] * context.means.sum())
+
+    x, y = np.linspace(-1, 1, 16), 2.0 ** np.arange(16)
+    with warnings.catch_warnings(action="ignore"):
+        model = hls.fit_data(x, y, basis=hls.Polynomial(1), decoder=Memoriser())
+    seen = np.rint(y - model.validate().residuals).astype(int)
+    assert not (seen & y.astype(int)).any()
+    assert (np.bitwise_count(seen) == 14).all()
 
 
 @pytest.mark.parametrize("method", ["hls-0", "hls-2", "erm", "auto"])

@@ -26,7 +26,7 @@ _PAIRED_INPUTS = 5
 _MEAN_DEGREE, _MEAN_DECAY = 12, 2.0  # the variance may change abruptly as the mean leaves a bound
 _DECAY = 3.0
 _FREE_VARIANCE = 100.0  # of the constant
-_MODEL_ERROR = 0.05  # the relative variance by which no series is expected to fit
+_MODEL_ERRORS = (0.05, 2.0)  # the least and the most relative variance that a series may miss
 _MOST_STEPS, _LONGEST_STEP, _TOLERANCE = 40, 3.0, 0.02  # steps are changes of log v
 
 
@@ -116,6 +116,12 @@ def _regress(data: _Estimates, indices: Ints, decay: Floats) -> tuple[Floats, Fl
 
 
 def _precisions(relative: Floats, freedom: Floats) -> Floats:
-    """Inverse variances of the relative errors: chi-squared, widened to the scatter seen."""
-    variance = 2 / freedom + _MODEL_ERROR
+    """Inverse variances of the relative errors, d (2 / freedom + b).
+
+    b is what the series misses, which the best estimates show. Without it they would bend the
+    series at the cost of all the others. The dispersion d is above 1 if the noise has heavy tails.
+    """
+    sampling = 2 / freedom
+    missed = np.average(relative**2 - sampling, weights=(sampling + _MODEL_ERRORS[0]) ** -2)
+    variance = sampling + np.clip(missed, *_MODEL_ERRORS)
     return 1 / (variance * max(1.0, float(np.mean(relative**2 / variance))))

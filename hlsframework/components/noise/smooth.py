@@ -38,6 +38,8 @@ class InputNoise(_Series):
 class ConstantNoise(_Series):
     """One variance for every point: the pooled one."""
 
+    follows_trends = False
+
     def fit(self, context: NoiseContext) -> NoiseFunction:
         pooled = float(np.average(context.variances, weights=context.freedom))
         return LogVarianceSeries.constant(pooled, context.inputs.dimension)

@@ -14,14 +14,14 @@ _LEAST_WEIGHT = 0.04  # a member with less is not worth its time
 _USEFUL_WEIGHT = 0.1
 _LUCK = 1.5  # standard errors
 _TRUST = 8.0  # 4 s^2 D / (D / 2)^2 = 8 s^2 / U, with D the sum of two members' U
-_QUIETEST = 1e-3  # of the typical variance
+_QUIETEST = 1e-8  # of the typical variance, so that a few exact points cannot be all that counts
 
 
 def importances(weights: Floats, variances: Floats) -> Floats:
     """The a_i of points with the sampler's `weights`, whose residuals have those `variances`.
 
     The error under the input law would have a_i = weights, but a few noisy points would then drown
-    the others. The inverse variance stops that, up to a limit, lest a few exact ones do the same.
+    the others. With the inverse variance the loss is a likelihood, which ranks members best.
     """
     typical = np.average(variances, weights=weights)
     return weights / (variances / typical + _QUIETEST) if typical > 0 else weights
