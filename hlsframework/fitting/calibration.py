@@ -29,6 +29,7 @@ _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, whi
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly
 _FEWEST_REPLICATED = 0.05  # the share of the points, below which neighbours are used instead
 _MOST_NEIGHBOURS = 5000
+_PLAUSIBLE = 25.0  # a run's variances: five standard deviations
 _CLEAR = 2.5  # standard errors, beyond which a bias of the mean is taken to be real
 _UNSEEN_EVENTS = 8.0  # a variance of k + 8 brings a normal limit near Poisson's, for k events
 
@@ -128,14 +129,15 @@ def _understatement(
     steady, mixed, scaled = importance**2 @ np.column_stack(
         [(2 + extra[seen]) * own**2, 4 * own * stated, 2 * stated**2]
     )
+    # Two rare events at one point look like error. If single runs vary so much, that is the doubt.
+    loudest = np.quantile(noise.smooth, 0.99) / unit
+    plausible = np.abs(squared_errors) < _PLAUSIBLE * loudest
+    steady = max(steady, np.sum((importance * squared_errors * plausible) ** 2))
     factors = usual * _FACTORS
     variances = steady + mixed * factors + scaled * factors**2
     likelihood = -((shown - factors * expected) ** 2 / variances + np.log(variances)) / 2
-    prior = (
-        -(_PRIOR_FREEDOM + 1)
-        / 2
-        * np.log1p((np.log(_FACTORS) / _PRIOR_SPREAD) ** 2 / _PRIOR_FREEDOM)
-    )
+    scores = np.log(_FACTORS) / _PRIOR_SPREAD
+    prior = -(_PRIOR_FREEDOM + 1) / 2 * np.log1p(scores**2 / _PRIOR_FREEDOM)
     posterior = np.cumsum(scipy.special.softmax(likelihood + prior))
     median, high = np.interp([0.5, 0.99], posterior, factors)
     # A fit of fewer points doubts itself more, so only a clear overstatement carries over.

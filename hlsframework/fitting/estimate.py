@@ -17,7 +17,7 @@ from hlsframework.fitting.calibration import (
     with_shown_misfit,
 )
 from hlsframework.fitting.diagnostics import diagnose, is_sweep
-from hlsframework.fitting.linear import LinearFit
+from hlsframework.fitting.linear import LinearFit, for_blending
 from hlsframework.fitting.linear_estimate import linear_estimate
 from hlsframework.fitting.noise import refined_noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
@@ -27,6 +27,7 @@ from hlsframework.fitting.result import Estimate
 from hlsframework.models.calibrated import Calibrated
 
 _SIMPLE = 5.0  # determined coefficients, up to which no other family could do with fewer
+_LEADING = 0.5  # of the weight: the linear fit is then given all the terms that it wants
 _NEARLY_ALL = 0.9  # of the weight: the linear fit then stands alone, being exact and fast to use
 _SKETCH_POINTS, _SKETCH_FOLDS = 1500, 2
 _BLEND_RATE = 0.8  # a blend's squared error falls about as this power of the runs
@@ -82,7 +83,7 @@ def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Est
     bounds = range_of(runs)
     if not families or not _leaves_room(runs, pilot):
         return linear_estimate(runs, noise, pilot, bounds)
-    contest = enter(families, runs, noise, bounds, pilot.expansion)
+    contest = enter(families, for_blending(runs, pilot), noise, bounds, pilot.expansion)
     if not contest.candidates:
         return linear_estimate(runs, noise, pilot, bounds)
     contest = hold_out(contest, runs.folds_to_hold, screen=pilot.left_out)
@@ -93,7 +94,8 @@ def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Est
         noise = refined_noise(
             runs, noise, with_shown_misfit(runs, noise, held_out), held_out.values
         )
-    blend, linear = contest.refitted(noise)
+    leads = dict(contest.shares).get(LINEAR, 0) >= _LEADING
+    blend, linear = contest.refitted(runs if leads else contest.runs, noise)
     fitted = np.clip(blend.value(runs.points), *bounds)
     found, held_out = checked_against(runs, noise, held_out, fitted, USUAL_BLEND)
     predictor = Calibrated(

@@ -1,6 +1,7 @@
 """The linear fit of one output: the decoder's, in an orthonormal space."""
 
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -22,7 +23,9 @@ from hlsframework.models.smoother import Smoother
 
 _RESOLVED = 0.5  # of its prior variance: a term with more left is not worth fitting unshrunk
 _POINTS_PER_TERM = 3
-_DRAFT_TERMS, _FULL = 200, 0.75  # and the share of them, determined, at which a draft needs more
+_DRAFT_TERMS, _DRAFT_POINTS = (200, 500), 15_000  # the time goes as points times terms squared
+_FULL = 0.75  # the share of a draft's terms that, once determined, calls for more
+_TERMS_PER_DETERMINED = 2.5
 _HARMLESS_LEVERAGE = 0.15
 _MOST_LEVERAGE = 0.9
 _NEGLIGIBLE_LEVERAGE = 1 / 200  # terms per point
@@ -71,7 +74,8 @@ class LinearFit:
         A decoder that has learnt its terms or its prior from the runs seems better than it is.
         """
         fit, context = self.expansion, self.context
-        if len(fit.terms) <= _NEGLIGIBLE_LEVERAGE * len(context.points):
+        sampled = self.draft and len(context.points) > _DRAFT_POINTS
+        if sampled or len(fit.terms) <= _NEGLIGIBLE_LEVERAGE * len(context.points):
             return HeldOut(fit.value(context.points), fit.variance(context.points))
         if self.is_least_squares or (self.draft and fit.space is not context.space):
             residuals, variances = self._smoother.left_out()
@@ -106,17 +110,41 @@ def fit_linear(runs: OutputRuns, noise: Noise) -> LinearFit:
     return LinearFit(checked.decode(recipe.decoder, context), context)
 
 
-def draft_linear(runs: OutputRuns, noise: Noise) -> LinearFit:
-    """A fit with few more terms than the runs determine, if the decoder can be told so."""
-    decoder, context = runs.recipe.decoder, decoder_context(runs, noise)
-    if type(decoder) is registry.factory("decoder", "auto"):
-        limit = _DRAFT_TERMS
-        while limit < decoder.max_terms:  # type: ignore[attr-defined]
-            fit = checked.decode(resolve("decoder", {"name": "auto", "max_terms": limit}), context)
-            if (draft := LinearFit(fit, context, draft=True)).determined < _FULL * limit:
-                return draft
-            limit *= 3
-    return fit_linear(runs, noise)
+def draft_linear(runs: OutputRuns, noise: Noise, earlier: LinearFit | None = None) -> LinearFit:
+    """A fit with few more terms than the runs determine, if the decoder can be told so.
+
+    An `earlier` draft shows how many that is. Otherwise they grow about as the root of the runs.
+    """
+    least, most = _DRAFT_TERMS
+    if _own_limit(runs) <= most:
+        return fit_linear(runs, noise)
+    rows = np.sort(runs.rng().permutation(len(runs))[:_DRAFT_POINTS])
+    guess = earlier.determined / _FULL if earlier else np.sqrt(runs.counts.sum())
+    limit = int(np.clip(guess, least, most))
+    draft = fit_linear(_limited(runs, limit)[rows], noise[rows])
+    if draft.determined > _FULL * limit and limit < most / 2:
+        draft = fit_linear(_limited(runs, most)[rows], noise[rows])
+    return LinearFit(draft.fit, decoder_context(runs, noise), draft=True)
+
+
+def for_blending(runs: OutputRuns, pilot: LinearFit) -> OutputRuns:
+    """`runs`, to be fitted without the hundreds of faint terms that a rough mean calls for.
+
+    They take most of the time, and in a blend the other families do their work.
+    """
+    limit = int(np.clip(_TERMS_PER_DETERMINED * pilot.determined, *_DRAFT_TERMS))
+    return _limited(runs, limit) if limit < _own_limit(runs) else runs
+
+
+def _own_limit(runs: OutputRuns) -> int:
+    """The ``auto`` decoder's most terms, or 0 for any other decoder."""
+    decoder: Any = runs.recipe.decoder
+    return decoder.max_terms if type(decoder) is registry.factory("decoder", "auto") else 0
+
+
+def _limited(runs: OutputRuns, limit: int) -> OutputRuns:
+    decoder = resolve("decoder", {"name": "auto", "max_terms": limit})
+    return attrs.evolve(runs, recipe=attrs.evolve(runs.recipe, decoder=decoder))
 
 
 def decoder_context(runs: OutputRuns, noise: Noise) -> DecoderContext:

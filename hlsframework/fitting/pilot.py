@@ -35,7 +35,7 @@ def pilot_fit(runs: OutputRuns, *, draft: bool) -> tuple[LinearFit, Noise]:
     refined = refined_noise(runs, noise, left_out, linear.steady_values, linear.fit.misfit)
     # A draft plans runs and may be judged against other families, so it must have fair weights.
     stale = draft and _change(runs, noise, refined) > _SETTLED
-    return fit(runs, refined) if stale else linear, refined
+    return draft_linear(runs, refined, linear) if stale else linear, refined
 
 
 def _change(runs: OutputRuns, before: Noise, after: Noise) -> float:

@@ -97,11 +97,11 @@ class Contest:
         pairs = [(fit, weight / len(c.fits)) for c, weight in self._chosen for fit in c.fits]
         return _blend(*zip(*pairs, strict=True))
 
-    def refitted(self, noise: Noise) -> tuple[Blend, LinearFit | None]:
-        """The blend of fits of all the runs, and the linear fit if one was needed."""
+    def refitted(self, runs: OutputRuns, noise: Noise) -> tuple[Blend, LinearFit | None]:
+        """The blend of fits of all the `runs`, and the linear fit if one was needed."""
         candidates, weights = zip(*self._chosen, strict=True)
         announce("fitting the blend")
-        members, linear = _fit_each(candidates, self.runs, noise, self.bounds, (_ALL,), go_on=True)
+        members, linear = _fit_each(candidates, runs, noise, self.bounds, (_ALL,), go_on=True)
         return _blend(members, weights), linear
 
     @property
