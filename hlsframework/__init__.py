@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         RunOracle,
         UMBridgeOracle,
     )
+    from hlsframework.runs.outputs import Output
     from hlsframework.surrogate import Report, SobolIndices, Surrogate, Validation, load
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "HLSWarning",
     "InputError",
     "JointInputs",
+    "Output",
     "PluginError",
     "Polynomial",
     "RandomSubspace",
@@ -74,6 +76,7 @@ _HOMES = (
     "engine",
     "inputs",
     "oracles",
+    "runs.outputs",
     "surrogate",
 )
 

@@ -6,23 +6,26 @@ from itertools import chain
 from typing import Any
 
 import click
+import numpy as np
 
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework._text import printable
 from hlsframework.cli.destinations import FILE, check_output
 from hlsframework.cli.study_file import read_study
+from hlsframework.cli.study_outputs import headers
 from hlsframework.cli.table_options import columns_option
 from hlsframework.engine.fit_data import fit_runs
 from hlsframework.inputs.law import as_inputs
 from hlsframework.inputs.names import checked_names
 from hlsframework.runs.codes import without_codes
+from hlsframework.runs.outputs import length_of
 from hlsframework.tables.frames import complete
 from hlsframework.tables.roles import input_columns
 from hlsframework.tables.run_inputs import from_table
 from hlsframework.tables.sweeps import Sweep, one_row_per_run
 from hlsframework.tables.table import Table, read_table
 
-_FROM_STUDY = ["inputs", "basis", "decoder", "projector", "families", "noise"]
+_FROM_STUDY = ["inputs", "outputs", "basis", "decoder", "projector", "families", "noise"]
 
 
 def _columns(*names: str, help: str) -> Any:
@@ -54,7 +57,7 @@ def _columns(*names: str, help: str) -> Any:
     help="A result, such as -9999, that means that a run failed.",
 )
 @columns_option
-@click.option("--study", type=FILE, help="Take the inputs and the components from it.")
+@click.option("--study", type=FILE, help="Take the inputs, outputs and components from it.")
 def fit(
     runs: str,
     targets: tuple[str, ...],
@@ -84,16 +87,22 @@ def fit(
         "sample_std": sample_std,
         "noise_std": noise_std,
     }
-    measured = [*targets, *chain.from_iterable(summaries.values())]
+    lengths = {name: length_of(options.get("outputs", {}).get(name)) for name in targets}
+    results = [header for name in targets for header in headers(name, lengths[name])]
+    measured = [*results, *chain.from_iterable(summaries.values())]
     table = read_table(runs, expected=[*inputs, *measured], columns=columns)
-    values = without_codes(table.matrix(targets), failure_codes)
+    values = without_codes(table.matrix(results), failure_codes)
     _check_roles(table, inputs, targets, measured)
 
     sweep = one_row_per_run(table, values, inputs)
     table, inputs = sweep.table, inputs or _other_columns(sweep, [*measured, *ignore])
     options |= {key: table.matrix(of) for key, of in summaries.items() if of}
-    outputs = [table.names[column] for column in table.positions(targets)]
-    given, y = from_table(table, law or inputs), dict(zip(outputs, sweep.values.T, strict=True))
+    outputs = [name if lengths[name] > 1 else table.names[table.position(name)] for name in targets]
+    parts = np.split(sweep.values, np.cumsum([*lengths.values()])[:-1], axis=1)
+    given, y = from_table(table, law or inputs), dict(zip(outputs, parts, strict=True))
+    if "outputs" in options:  # the study may have more than are fitted here
+        declared = options["outputs"].items()
+        options["outputs"] = {name: output for name, output in declared if output and name in y}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HLSWarning)  # the printed report has them
         model = fit_runs(given, y, **options)

@@ -1,7 +1,7 @@
 """Runs as rows of a table: those to be made, those told, and those in a store."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,13 +9,13 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import HLSWarning, InputError
-from hlsframework.contracts import Batch
+from hlsframework.cli.study_outputs import headers
+from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import run_seeds
 from hlsframework.engine.loop import Loop
 from hlsframework.inputs.choice import positions_among
-from hlsframework.models.report import output_names
-from hlsframework.runs.rounds import Results
-from hlsframework.runs.state import NOT_FINITE
+from hlsframework.runs.layout import Layout
+from hlsframework.runs.results import NOT_FINITE, Results
 from hlsframework.store.database import RunStore
 from hlsframework.tables.labels import folded
 from hlsframework.tables.numerals import is_missing
@@ -39,13 +39,13 @@ class Columns:
     def asked(self) -> list[str]:
         return [self.own("run"), self.own("seed"), *self.inputs]
 
-    def outputs_of(self, table: Table) -> list[str]:
-        """The named columns of `table` that are not ours, less those of remarks."""
-        known = [*self.asked, self.own("message")]
+    def outputs_of(self, table: Table, declared: Sequence[str] = ()) -> list[str]:
+        """The named columns of `table` that are neither ours nor `declared`, less remarks."""
+        known = [*self.asked, self.own("message"), *declared]
         taken = {table.position(name) for name in known if name in table}
         spare = {name: j for j, name in enumerate(table.names) if name and j not in taken}
         remarks = [name for name, j in spare.items() if not table.is_numeric(j)]
-        if len(remarks) == len(spare):  # no run of this table has succeeded
+        if len(remarks) == len(spare) and not declared:  # no run of this table has succeeded
             return [name for name in spare if all(map(is_missing, table.text(name)))]
         for name in remarks:
             message = f"Column {name!r} is not taken for an output: it holds no numbers."
@@ -59,11 +59,12 @@ def asked_rows(batch: Batch) -> Iterator[list[Any]]:
 
 
 def told_rows(
-    table: Table, columns: Columns, outputs: Sequence[str], loop: Loop
+    table: Table, columns: Columns, outputs: Mapping[str, int], loop: Loop
 ) -> tuple[Results, int]:
-    """The results in `table`, and how many of its rows have none yet.
+    """The results in `table` for `outputs` of those lengths, and how many rows have none yet.
 
     A row with ``nan`` has failed. One with a blank output has not ended, unless it says why.
+    Neither holds for an optional output.
     """
     run, seed, message = map(columns.own, ("run", "seed", "message"))
     ids = table.numbers(run)
@@ -74,28 +75,38 @@ def told_rows(
         _check_rows(table, table.numbers(seed) == run_seeds(loop.setup.key, numbers), wrong)
     _check_inputs(table, numbers, loop)
     reasons = table.text(message) if message in table else [""] * len(table)
-    values = table.matrix(outputs)
-    written = np.array([list(map(bool, table.text(name))) for name in outputs], dtype=bool).T
-    failed = (written & ~np.isfinite(values)).any(axis=1)
-    filled = written.all(axis=1) | failed | np.array(list(map(bool, reasons)), dtype=bool)
+    names = tuple(name for name, length in outputs.items() for _ in range(length))
+    heads = [header for name, length in outputs.items() for header in headers(name, length)]
+    declared = map(loop.state.survey.declared.get, names)
+    needed = np.array([not (output and output.optional) for output in declared])
+    values = table.matrix(heads)
+    written = np.array([list(map(bool, table.text(name))) for name in heads], dtype=bool).T
+    failed = (written & ~np.isfinite(values) & needed).any(axis=1)
+    whole = written[:, needed].all(axis=1) & written.any(axis=1)
+    filled = whole | failed | np.array(list(map(bool, reasons)), dtype=bool)
     kept = np.flatnonzero(filled).tolist()
     messages = {place: reasons[row] for place, row in enumerate(kept) if reasons[row]}
-    return Results.by_row(numbers[filled], values[filled], messages), len(table) - len(kept)
+    outcome = Outcome(values[filled], messages, names=names)
+    return Results.of(numbers[filled], outcome), len(table) - len(kept)
 
 
 def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
     """The header and rows of every finished run. A failed one has ``nan``, and a message."""
     settings, state = store.settings(), store.replay()
-    law, width = settings["inputs"], max(1, state.n_outputs)
+    law, layout = settings["inputs"], state.layout or Layout.plain(1)
     names, integer = tuple(law["names"]), tuple(law["integer"])
     labels = tuple(law.get("labels", [None] * len(names)))
     columns = Columns(names)
     beside = Columns([*columns.asked, columns.own("message")])
-    outputs = map(beside.own, output_names(settings.get("output_names", ()), width))
+    outputs = [
+        beside.own(header)
+        for output, length in enumerate(layout.lengths.tolist())
+        for header in headers(layout.label(output), length)
+    ]
 
     def rows() -> Iterator[list[Any]]:
         for plan in (tally.plan for tally in state.tallies):
-            for results in map(state.of_usual_width, store.results(plan)):
+            for results in map(state.conformed, store.results(plan)):
                 batch = Batch(
                     ids=results.ids,
                     points=plan.points_of(results.ids),
@@ -106,8 +117,7 @@ def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
                 )
                 outcomes = zip(results.values.tolist(), results.good.tolist(), strict=True)
                 for row, (values, good) in zip(asked_rows(batch), outcomes, strict=True):
-                    failed = [*[np.nan] * width, results.messages.get(row[0], NOT_FINITE)]
-                    yield [*row, *values, ""] if good else [*row, *failed]
+                    yield [*row, *values, "" if good else results.messages.get(row[0], NOT_FINITE)]
 
     return [*columns.asked, *outputs, columns.own("message")], rows()
 

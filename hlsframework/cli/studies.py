@@ -10,17 +10,19 @@ import click
 
 from hlsframework._errors import HLSError, HLSWarning, InputError, SimulatorError
 from hlsframework._files import write_text
-from hlsframework._text import counted
+from hlsframework._text import counted, printable
 from hlsframework.cli.destinations import FILE, check_output
 from hlsframework.cli.run_tables import Columns, asked_rows, stored_table, told_rows
 from hlsframework.cli.study_file import read_study
+from hlsframework.cli.study_outputs import headers
 from hlsframework.cli.table_options import columns_option, emit_table
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
-from hlsframework.engine.run_warnings import about_absurd_results
+from hlsframework.runs.outputs import Output, length_of
 from hlsframework.runs.retold import Retold
-from hlsframework.runs.state import commonest_causes
+from hlsframework.runs.state import StudyState, commonest_causes
+from hlsframework.runs.warnings import about_absurd_results
 from hlsframework.store.database import RunStore
 from hlsframework.surrogate import Surrogate
 from hlsframework.tables.labels import folded
@@ -161,6 +163,8 @@ def status(store: Path) -> None:
         "Failed": f"{state.failed:,}",
         "Waiting": f"{waiting:,}" + (f" in round {rounds}" if waiting else ""),
     }
+    if (layout := state.layout) and layout.names:
+        lines["Outputs"] = printable(", ".join(map(_in_words, layout.names, layout.outputs)))
     if waiting and (fitted := [tally.plan for tally in state.tallies if tally.plan.rmse]):
         errors = ", ".join(f"{rmse:.3g}" for rmse in fitted[-1].rmse)
         lines["Error"] = f"about {errors} after {fitted[-1].start:,} runs"
@@ -198,18 +202,9 @@ def _loop(study: Path, folder: Path) -> Iterator[Loop]:
 
 def _tell(loop: Loop, table: Table, targets: Sequence[str], replace: bool) -> str:
     """Outputs are matched by name with those told before. Returns what to say to the user."""
-    columns, before, recorder = Columns(loop.setup.inputs.names), loop.state.told, loop.recorder
-    known = (
-        list(recorder.output_names) if len(recorder.output_names) == loop.state.n_outputs else []
-    )
-    outputs = known or list(targets) or columns.outputs_of(table)
-    if not outputs:
-        raise InputError(f"{table.source} has no column of results. Add one, such as y.")
-    if targets and sorted(map(folded, targets)) != sorted(map(folded, outputs)):
-        raise InputError(f"The outputs told so far are {outputs}. Leave --target out.")
+    columns, before = Columns(loop.setup.inputs.names), loop.state.told
+    outputs = _outputs_told(loop.state, table, columns, targets)
     told, blank = told_rows(table, columns, outputs, loop)
-    if not loop.state.n_outputs:
-        recorder.name_outputs(outputs)
     retold = loop.tell(told, replace=replace) if len(told) else Retold()
     if retold.conflicting:
         warnings.warn(f"{table.source}: {retold.warning('--replace')}", HLSWarning, stacklevel=1)
@@ -223,6 +218,23 @@ def _tell(loop: Loop, table: Table, targets: Sequence[str], replace: bool) -> st
     if blank:
         parts.append(f"{counted(blank, 'row')} with a blank left waiting (nan is a failure)")
     return f"{table.source}: {'; '.join(parts)}."
+
+
+def _outputs_told(
+    state: StudyState, table: Table, columns: Columns, targets: Sequence[str]
+) -> dict[str, int]:
+    """The name and length of each output that `table` must have."""
+    if (layout := state.layout) and layout.names and state.told > state.failed:
+        if targets and sorted(map(folded, targets)) != sorted(map(folded, layout.names)):
+            raise InputError(f"The outputs told so far are {[*layout.names]}. Leave --target out.")
+        return dict(zip(layout.names, layout.lengths.tolist(), strict=True))
+    declared = state.survey.declared
+    lengths = {name: length_of(output) for name, output in declared.items()}
+    taken = [header for name, length in lengths.items() for header in headers(name, length)]
+    wanted = [name for name, output in declared.items() if output]
+    if not (names := [*wanted, *(targets or columns.outputs_of(table, taken))]):
+        raise InputError(f"{table.source} has no column of results. Add one, such as y.")
+    return {name: lengths.get(name, 1) for name in names}
 
 
 def _conclude(loop: Loop, folder: Path) -> None:
@@ -285,6 +297,12 @@ def _notes_shown() -> Iterator[None]:
         for note in getattr(error, "__notes__", ()):
             click.echo(note, err=True)
         raise
+
+
+def _in_words(name: str, output: Output) -> str:
+    remarks = [f"{length_of(output):,} values"] * (output.grid is not None)
+    remarks += ["optional"] * output.optional
+    return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
 def _publish(model: Surrogate, folder: Path) -> None:

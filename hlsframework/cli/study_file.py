@@ -11,6 +11,7 @@ from typing import Any
 
 from hlsframework._errors import InputError
 from hlsframework.cli.study_inputs import check_keys, option_law, read_inputs
+from hlsframework.cli.study_outputs import read_outputs
 from hlsframework.contracts import registry
 from hlsframework.inputs.law import as_inputs
 from hlsframework.oracles.functions import as_function
@@ -19,7 +20,7 @@ from hlsframework.tables.text import read_text, source_name
 
 _SETTINGS = ("budget", "seed", "method", "n_points", "pilot", "noise_std", "tolerance", "n_jobs")
 _COMPONENTS = [kind for kind in registry.KINDS if kind != "family"]
-_KEYS = [*_SETTINGS, "inputs", "families", *_COMPONENTS]
+_KEYS = [*_SETTINGS, "inputs", "outputs", "families", *_COMPONENTS]
 _ELSEWHERE = {
     "rng": "In a study file it is called seed.",
     "family": 'Write families = ["polynomial"], or a [[families]] table for each.',
@@ -55,6 +56,8 @@ def read_study(
         study = {key: value for key, value in study.items() if only is None or key in only}
         if "inputs" in study:
             study["inputs"] = read_inputs(study["inputs"], folder)
+        if "outputs" in study:
+            study["outputs"] = read_outputs(study["outputs"], _KEYS)
         names = as_inputs(study["inputs"]).names if "inputs" in study else ()
         if isinstance(study.get("noise_std"), str):
             study["noise_std"] = as_function(study["noise_std"], folder)

@@ -1,7 +1,8 @@
 """Putting together the outcomes of several calls, whose outputs are matched by name."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def joined(outcomes: Sequence[Outcome], width: int | None = None) -> Outcome:
     placed = zip(starts, parts, strict=False)
     messages = {start + row: text for start, part in placed for row, text in part.messages.items()}
     values = np.vstack([np.broadcast_to(_table(part), (len(part.values), width)) for part in parts])
-    return Outcome(values, messages, names=names)
+    unread = {name: text for each in outcomes for name, text in each.unread.items()}
+    return Outcome(values, messages, names=names, unread=unread)
 
 
 def arranged(outcome: Outcome, names: tuple[str, ...]) -> Outcome:
@@ -37,9 +39,9 @@ def arranged(outcome: Outcome, names: tuple[str, ...]) -> Outcome:
     if outcome.names == names:
         return outcome
     given, count = _table(outcome), len(outcome.values)
-    values, places = np.full((count, len(names)), np.nan), _places(outcome.names)
+    values, places = np.full((count, len(names)), np.nan), places_of(outcome.names)
     fault = "" if outcome.names or not _has_values(outcome) else "the outputs have no names"
-    for name, columns in _places(names).items():
+    for name, columns in places_of(names).items():
         own = given[:, places.get(name, [])]
         if own.shape[1] == len(columns):
             values[:, columns] = own
@@ -56,7 +58,7 @@ def _usual_names(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
     """Every name in order of appearance, each with the length that it most often has."""
     lengths: dict[str, Counter[int]] = {}
     for outcome in outcomes:
-        for name, columns in _places(outcome.names).items():
+        for name, columns in places_of(outcome.names).items():
             # A lone NaN may stand for a whole curve, so it has no say in the length.
             defined = not np.isnan(_table(outcome)[:, columns]).all()
             lengths.setdefault(name, Counter())[len(columns)] += defined
@@ -72,7 +74,9 @@ def _of_width(outcome: Outcome, width: int) -> Outcome:
     return wrong if _has_values(outcome) else Outcome(wrong.values, outcome.messages)
 
 
-def _places(names: Sequence[str]) -> dict[str, list[int]]:
+@lru_cache(maxsize=8)
+def places_of(names: tuple[str, ...]) -> Mapping[str, list[int]]:
+    """The columns of each output."""
     places: dict[str, list[int]] = {}
     for column, name in enumerate(names):
         places.setdefault(name, []).append(column)

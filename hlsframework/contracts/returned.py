@@ -3,9 +3,11 @@
 Nothing here shares memory with what it was given, as a simulator may refill its own arrays.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats
@@ -20,14 +22,7 @@ def of_one_run(returned: Any) -> Outcome | None:
     """The outcome of one run that returned a dict, Series or data frame; else None."""
     if (entries := _entries(returned)) is None:
         return None
-    columns = [(name, real_array(value, f"The output {name!r}")) for name, value in entries]
-    for name, values in columns:
-        if values.ndim > 1 or not values.size:
-            raise InputError(
-                f"The output {name!r} has shape {values.shape}. Give a number, a flat sequence of "
-                "numbers for a curve, or None where it is undefined."
-            )
-    return of_columns([(name, values.reshape(1, -1)) for name, values in columns])
+    return _read(entries, _run_column, 1)
 
 
 def of_batch(returned: Any, count: int) -> Any:
@@ -36,7 +31,7 @@ def of_batch(returned: Any, count: int) -> Any:
         return joined(runs)
     if _is_series_of_numbers(returned) or (entries := _entries(returned)) is None:
         return returned
-    return of_columns([(name, _batch_column(name, value, count)) for name, value in entries])
+    return _read(entries, partial(batch_column, count=count), count)
 
 
 def of_columns(columns: Sequence[tuple[str, Floats]]) -> Outcome:
@@ -67,6 +62,30 @@ def real_array(value: Any, what: str) -> Floats:
         ) from None
 
 
+def _read(
+    entries: list[tuple[str, Any]], read: Callable[[str, Any], Floats], count: int
+) -> Outcome:
+    """An entry that is not numbers is noted, as only the study knows whether it is wanted."""
+    columns, unread = [], {}
+    for name, value in entries:
+        try:
+            columns.append((name, read(name, value)))
+        except InputError as error:
+            columns.append((name, np.full((count, 1), np.nan)))
+            unread[name] = str(error)
+    return attrs.evolve(of_columns(columns), unread=unread)
+
+
+def _run_column(name: str, value: Any) -> Floats:
+    values = real_array(value, f"The output {name!r}")
+    if values.ndim > 1 or not values.size:
+        raise InputError(
+            f"The output {name!r} has shape {values.shape}. Give a number, a flat sequence of "
+            "numbers for a curve, or None where it is undefined."
+        )
+    return values.reshape(1, -1)
+
+
 def _entries(returned: Any) -> list[tuple[str, Any]] | None:
     """The names and values in a mapping, or in a Series or data frame that is labelled by text."""
     if isinstance(returned, Mapping):
@@ -94,19 +113,20 @@ def _named_runs(returned: Sequence[Any]) -> list[Outcome]:
 
 def _is_series_of_numbers(returned: Any) -> bool:
     """Such a Series has a number for each run, whatever its index says."""
-    return hasattr(returned, "dtype") and not _holds_curves(returned)
+    return hasattr(returned, "dtype") and not holds_curves(returned)
 
 
-def _holds_curves(column: Any) -> bool:
+def holds_curves(column: Any) -> bool:
     of_objects = isinstance(column, list | tuple) or getattr(column, "dtype", None) == np.dtype("O")
     return of_objects and any(hasattr(cell, "__len__") for cell in column)
 
 
-def _batch_column(name: str, value: Any, count: int) -> Floats:
+def batch_column(name: str, value: Any, count: int) -> Floats:
+    """One output of `count` runs, as (count, 1), or (count, length) for a curve."""
     what = f"The output {name!r}"
     if value is None:
         return np.full((count, 1), np.nan)
-    if _holds_curves(value):
+    if holds_curves(value):
         curves = [real_array(curve, what) for curve in value]
         shapes = {curve.shape for curve in curves if curve.ndim or not np.isnan(curve)}
         if len(shapes) > 1:

@@ -6,17 +6,16 @@ from typing import Any
 
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Oracle
-from hlsframework.engine.breakdown import Watch
-from hlsframework.engine.dispatch import waiting_batches
 from hlsframework.engine.loop import Loop
-from hlsframework.engine.run_warnings import COPIED_GENERATOR
 from hlsframework.execution.progress import progress_bar
 from hlsframework.execution.results import advice, is_external
 from hlsframework.execution.runner import Runner
 from hlsframework.execution.selection import local_threads, open_runner
 from hlsframework.execution.signals import Terminated, orderly_termination
 from hlsframework.fitting.blend.workers import fitting_workers
-from hlsframework.runs.rounds import Results
+from hlsframework.runs.breakdown import Watch
+from hlsframework.runs.dispatch import waiting_batches
+from hlsframework.runs.warnings import COPIED_GENERATOR
 from hlsframework.surrogate.model import Surrogate
 
 
@@ -36,8 +35,7 @@ def drive(loop: Loop, *, n_jobs: Any, executor: Any, progress: bool | None) -> S
                         loop.recorder.forget_working_values(oracle)
                 return loop.surrogate(warnings=[COPIED_GENERATOR] * copied, seeded=seeded)
         except BaseException as error:
-            interrupted = not isinstance(error, Exception)
-            if note := loop.recorder.after_stop(loop.state, interrupted=interrupted):
+            if note := loop.recorder.after_stop(loop.state, error):
                 error.add_note(note)
                 if isinstance(error, Terminated):  # Python prints nothing for an exit
                     print(note, file=sys.stderr)
@@ -48,7 +46,7 @@ def _make_runs(loop: Loop, oracle: Oracle, runner: Runner, show: Callable[..., N
     """Returns False if runs succeeded, and none of them used its seed or rng."""
     state, external = loop.state, is_external(oracle)
     declared = getattr(oracle, "n_outputs", None) if external else None
-    if declared and state.n_outputs not in (0, declared):
+    if declared and state.width not in (0, declared):
         loop.adopt_width(declared)
     watch, seeded = Watch(state, advice(oracle)), set()
     batches = _batches(loop, getattr(oracle, "batch_size", None))
@@ -58,8 +56,7 @@ def _make_runs(loop: Loop, oracle: Oracle, runner: Runner, show: Callable[..., N
         if not runner.busy():
             break
         for result in runner.collect():
-            results = Results.by_row(result.ids, result.outcome.values, result.outcome.messages)
-            results = loop.record_program(results) if external else loop.record(results)
+            results = loop.take(result.ids, result.outcome, program=external)
             if results.good.any():
                 seeded.add(result.seeded)
             show(len(results), state.failed)
@@ -79,5 +76,7 @@ def _batches(loop: Loop, size: int | None) -> Iterator[Batch | None]:
             yield None
             continue
         if not (tally := loop.state.tallies[begun]).complete:
-            yield from map(loop.batch, waiting_batches(tally, size))
+            yield from map(
+                loop.batch, waiting_batches(tally, size, loop.state.curve_width(tally.plan))
+            )
         begun += 1

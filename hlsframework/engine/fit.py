@@ -1,6 +1,7 @@
 """A study joined to a runner."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from hlsframework.engine.drive import drive
@@ -8,6 +9,7 @@ from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
 from hlsframework.execution.selection import UNSET_JOBS
 from hlsframework.models.report import warn_caller
+from hlsframework.runs.outputs import Output
 from hlsframework.surrogate.model import Surrogate
 
 
@@ -16,6 +18,7 @@ def fit(
     inputs: Any,
     *,
     budget: int,
+    outputs: Mapping[str, Output | None] | None = None,
     method: str = "auto",
     basis: Any = None,
     sampler: Any = None,
@@ -40,7 +43,7 @@ def fit(
     ----------
     oracle : callable or Oracle
         The simulator. A bare function is ``fn(x, rng)``: it takes points, (k, dimension), and a
-        numpy Generator, and returns shape (k,) or (k, outputs). For other kinds, see
+        numpy Generator, and returns shape (k,) or (k, outputs), or a dict of them. For others, see
         `RunOracle`, `FieldOracle`, `CommandOracle`, `DakotaOracle` and `UMBridgeOracle`.
     inputs : mapping, list or Inputs
         Each input's law: ``(low, high)`` for uniform, a number for a constant, or a scipy
@@ -48,6 +51,10 @@ def fit(
     budget : int
         The runs to make, counting pilot runs, failed runs and retries. It is spent exactly,
         unless `tolerance` is met first.
+    outputs : mapping, optional
+        From names to `Output`: bounds, optional outputs and the grids of curves. For a simulator
+        that returns plain arrays it names every column, in order. For one that names its outputs,
+        it may declare only some, and None leaves one out.
     method : {"auto", "hls-0", "hls-1", "hls-2", "erm"}
         Sets the default of each component. "auto" refits between rounds; the others are the
         published methods.
@@ -116,6 +123,7 @@ def fit(
         Recorder.at(store),
         inputs,
         budget=budget,
+        outputs=outputs,
         method=method,
         basis=basis,
         sampler=sampler,

@@ -1,6 +1,6 @@
 """A surrogate of runs that were made already."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -11,19 +11,21 @@ from hlsframework._errors import InputError
 from hlsframework._text import counted
 from hlsframework._threads import one_thread
 from hlsframework.contracts import Inputs
+from hlsframework.engine.given_results import in_columns, read_results
 from hlsframework.engine.setup import MAX_BUDGET
 from hlsframework.fitting.assemble import assemble
 from hlsframework.fitting.recipe import make_recipe
-from hlsframework.models.report import output_names, warn_caller
+from hlsframework.fitting.shared_seeds import SeededRuns
+from hlsframework.models.report import warn_caller
 from hlsframework.models.single_runs import SingleRuns
 from hlsframework.runs import row_warnings
-from hlsframework.runs.codes import code_warnings, without_codes
-from hlsframework.runs.moments import Moments
-from hlsframework.runs.rows import Rows, observe
+from hlsframework.runs.codes import code_warnings
+from hlsframework.runs.layout import Layout, optional_advice
+from hlsframework.runs.outputs import Output, check_room
+from hlsframework.runs.rows import Rows, in_units, observe
 from hlsframework.runs.single_runs import kept_runs
-from hlsframework.runs.state import MAX_OUTPUTS
 from hlsframework.surrogate.model import Surrogate
-from hlsframework.tables.frames import as_matrix, check_same_order, complete, named_columns
+from hlsframework.tables.frames import as_matrix, check_same_order, complete
 from hlsframework.tables.run_inputs import RunInputs, from_arrays
 
 _FEW_RUNS = 30
@@ -34,6 +36,7 @@ def fit_data(
     y: Any,
     *,
     inputs: Any = None,
+    outputs: Mapping[str, Output | None] | None = None,
     counts: Any = None,
     sample_std: Any = None,
     noise_std: Any = None,
@@ -52,10 +55,13 @@ def fit_data(
         The inputs of each run. Named columns are matched to `inputs` by name. A column of
         text or booleans is a category. A row with a missing input is left out, with a warning.
     y : array of shape (k,) or (k, outputs), mapping or data frame
-        The results. A row with a NaN or infinite one counts as failed.
+        The results. A row with a NaN or infinite one counts as failed. A column that has a
+        sequence in each row is a curve.
     inputs : optional
         The input law, as for `fit`. By default it is uniform over the range of each column, or
         over its labels.
+    outputs : mapping, optional
+        As for `fit`. A row with NaN in an optional output counts for the others.
     counts : int, or array of shape (k,), optional
         If each row of `y` is a mean, of how many runs. It needs `sample_std` or `noise_std`.
     sample_std : array shaped like `y`, optional
@@ -73,6 +79,7 @@ def fit_data(
     model = fit_runs(
         from_arrays(x, inputs),
         y,
+        outputs=outputs,
         counts=counts,
         sample_std=sample_std,
         noise_std=noise_std,
@@ -91,6 +98,7 @@ def fit_runs(
     given: RunInputs,
     y: Any,
     *,
+    outputs: Any = None,
     counts: Any = None,
     sample_std: Any = None,
     noise_std: Any = None,
@@ -99,27 +107,32 @@ def fit_runs(
     **components: Any,
 ) -> Surrogate:
     """`fit_data` once the inputs are read. Its warnings are left in the report."""
-    values = without_codes(_results(y, len(given.points)), failure_codes)
-    names = output_names(_column_names(y), values.shape[1])
-    placed = complete(given.points)
+    values, layout, culprits = read_results(y, len(given.points), outputs, failure_codes)
+    placed, valued = complete(given.points), ~np.isnan(values).all(axis=1)
     _check_summaries(counts, sample_std, noise_std)
-    sizes = _sizes(counts, placed & complete(values), given.place)
-    usable = placed & complete(values) & (sizes > 0)
+    sizes = _sizes(counts, placed & valued, given.place)
+    usable = placed & valued & (sizes > 0)
     if not usable.any():
-        raise InputError("There is nothing to fit: every row lacks an input or a result.")
+        nothing = "There is nothing to fit: every row lacks an input or a result."
+        raise InputError(f"{nothing} {optional_advice(culprits)}".strip())
     runs, good = (int(sizes[kept].sum()) for kept in (placed, usable))
     if good < 2:
         raise InputError("One run says nothing of the noise or the trend. Give at least two.")
 
     law, points = given.law_over(usable)
-    rows = _rows(points, values, sizes, usable, sample_std, noise_std, given.place)
+    values = values if usable.all() else np.where(usable[:, None], values, np.nan)
+    spreads = _spreads(points, values, sizes, sample_std, noise_std, layout, given.place)
+    rows, units = in_units(points, values, sizes, *spreads, layout)
     rows = attrs.evolve(rows, weights=weights)
     rows = rows if usable.all() else rows[usable]
     blocks = None if given.blocks is None else given.blocks[usable]
-    data, known = observe(rows)
+    if layout.has_curve:
+        check_room(len(distinct_rows(rows.points)[0]), layout.width)
+    data, known = observe(rows, layout, units)
+    scale = np.repeat(units, layout.lengths)
     doubts = [
-        *_gaps(placed, ~usable & placed & (sizes > 0)),
-        *code_warnings(np.where(usable[:, None], values, np.nan), names, given.place),
+        *_gaps(placed, ~usable & placed & (sizes > 0), optional_advice(culprits)),
+        *code_warnings(values, layout, given.place),
         *_about_layout(given, law, rows, data.points, blocks),
     ]
     if known is None and len(data.points) == good < _FEW_RUNS:
@@ -131,7 +144,7 @@ def fit_runs(
         recipe = make_recipe(
             law,
             budget=_sizing_budget(good, len(data.points), independent=law.independent),
-            noise_std=None if known is None else lambda _: known,
+            noise_std=None if known is None else lambda _: known * scale,
             **components,
         )
         model = assemble(
@@ -141,33 +154,19 @@ def fit_runs(
             failed=runs - good,
             stop_reason="data",
             warnings=tuple(doubts),
-            output_names=names,
+            output_names=layout.names,
+            seeded=None if blocks is None else SeededRuns(rows.points, values[usable], blocks),
         )
-    return Surrogate(attrs.evolve(model, single_runs=_single_runs(rows)))
+    return Surrogate(attrs.evolve(model, single_runs=_single_runs(rows, scale)))
 
 
-def _single_runs(rows: Rows) -> SingleRuns | None:
+def _single_runs(rows: Rows, scale: Floats) -> SingleRuns | None:
     """A sample of the rows, unless some are means: the others might not cover the inputs."""
     if (rows.moments.count > 1).any():
         return None
     kept, chance = kept_runs(*rows.moments.mean.shape)
     places = distinct_rows(rows.points)[1]
-    return SingleRuns(rows=places[kept], values=rows.moments.mean[kept], chance=chance)
-
-
-def _results(y: Any, n_rows: int) -> Floats:
-    values = as_matrix(y, "y")
-    if len(values) != n_rows:
-        raise InputError(
-            f"x has {counted(n_rows, 'row')} and y has {len(values):,}. Give each one row for each "
-            "run."
-        )
-    if values.shape[1] > MAX_OUTPUTS:
-        raise InputError(
-            f"y has {values.shape[1]:,} outputs, and the limit is {MAX_OUTPUTS:,}. Fit them in "
-            "groups."
-        )
-    return values
+    return SingleRuns(rows=places[kept], values=rows.moments.mean[kept] * scale, chance=chance)
 
 
 def _check_summaries(counts: Any, sample_std: Any, noise_std: Any) -> None:
@@ -186,37 +185,39 @@ def _check_summaries(counts: Any, sample_std: Any, noise_std: Any) -> None:
 def _sizes(counts: Any, needed: Bools, place: Callable[[int], str]) -> Ints:
     """How many runs each row stands for."""
     given = 1 if counts is None else counts
-    sizes = _per_row(given, "counts", (len(needed), 1), needed, place)[:, 0]
+    sizes = _per_row(given, "counts", needed[:, None], place, missing=1)[:, 0]
     if (sizes % 1).any() or sizes.sum() > 2.0**53:
         raise InputError("counts must be whole numbers of runs, and 2**53 at most in all.")
     return sizes.astype(np.int64)
 
 
-def _rows(
+def _spreads(
     points: Floats,
     values: Floats,
     sizes: Ints,
-    usable: Bools,
     sample_std: Any,
     noise_std: Any,
+    layout: Layout,
     place: Callable[[int], str],
-) -> Rows:
-    squares = np.zeros_like(values)
+) -> tuple[Floats | None, Floats | None]:
+    """`sample_std` and `noise_std` for each value. They are read only where that is not NaN."""
+    needed = ~np.isnan(values)
     if sample_std is not None:
-        spread = _per_row(sample_std, "sample_std", values.shape, usable & (sizes > 1), place)
-        squares = spread**2 * np.maximum(sizes - 1, 0)[:, None]
+        repeated = needed & (sizes > 1)[:, None]
+        sample_std = _per_row(in_columns(sample_std, layout), "sample_std", repeated, place)
     if callable(noise_std):
-        somewhere = points[np.argmax(usable)]
-        noise_std = noise_std(np.where(usable[:, None], points, somewhere))
+        usable = np.asarray(needed.any(axis=1))
+        noise_std = noise_std(np.where(usable[:, None], points, points[np.argmax(usable)]))
     if noise_std is not None:
-        noise_std = _per_row(noise_std, "noise_std", values.shape, usable, place)
-    return Rows(points, Moments(sizes, values, squares), noise_std)
+        noise_std = _per_row(in_columns(noise_std, layout), "noise_std", needed, place)
+    return sample_std, noise_std
 
 
 def _per_row(
-    given: Any, name: str, shape: tuple[int, ...], needed: Bools, place: Callable[[int], str]
+    given: Any, name: str, needed: Bools, place: Callable[[int], str], missing: float = 0
 ) -> Floats:
-    """A size for each row and column, checked in the rows where it is `needed`."""
+    """A size for each row and column, checked where it is `needed`."""
+    shape = needed.shape
     single = np.isscalar(given) or getattr(given, "shape", None) == ()
     sizes = as_matrix([given] if single else given, name)
     if not single and sizes.shape not in (shape, (shape[0], 1)):
@@ -226,12 +227,12 @@ def _per_row(
         )
     sizes = np.broadcast_to(sizes, shape)
     sound = np.isfinite(sizes) & (sizes >= 0)
-    if len(wrong := np.flatnonzero(needed & ~sound.all(axis=1))):
+    if len(wrong := np.flatnonzero((needed & ~sound).any(axis=1))):
         raise InputError(
             f"{name} is missing, infinite or negative in {counted(len(wrong), 'row')}. The first "
             f"is {place(wrong[0])}. Mend or remove those rows."
         )
-    return np.where(sound, sizes, 1.0)
+    return np.where(sound, sizes, missing)
 
 
 def _sizing_budget(runs: int, n_points: int, *, independent: bool) -> int:
@@ -243,18 +244,13 @@ def _sizing_budget(runs: int, n_points: int, *, independent: bool) -> int:
     return min(min(runs, n_points**2) if independent else 6 * n_points, MAX_BUDGET)
 
 
-def _column_names(y: Any) -> list[str]:
-    name = getattr(y, "name", None)
-    return list(named_columns(y) or ([name] if isinstance(name, str) else []))
-
-
-def _gaps(placed: Bools, failed: Bools) -> list[str]:
+def _gaps(placed: Bools, failed: Bools, advice: str) -> list[str]:
     """Warnings of the rows that were left out."""
     share = f"of {counted(len(placed), 'row')}"
     gaps = {
         f"Left out {np.sum(~placed):,} {share} for a missing input.": not placed.all(),
         f"Left out {failed.sum():,} {share} for a missing or infinite result. If failure depends "
-        "on the result, the fit is biased.": failed.any(),
+        f"on the result, the fit is biased. {advice}".strip(): failed.any(),
     }
     return [message for message, holds in gaps.items() if holds]
 
@@ -266,12 +262,12 @@ def _about_layout(
         *given.warnings,
         *(row_warnings.outputs_among_inputs(law, distinct) if given.declared is None else ()),
         row_warnings.correlated_columns(law, distinct),
-        row_warnings.copied_rows(rows.points, rows.moments.mean),
+        row_warnings.copied_rows(rows.points, np.nan_to_num(rows.moments.mean)),
     ]
     if blocks is not None:
         found.append(
             f"Column {given.seed_name!r} holds {counted(len(np.unique(blocks)), 'seed')} that "
             "different points share, and is not an input. Runs with one seed share their noise, "
-            "so the error bars may be too narrow."
+            "and the error bars allow for that. More seeds would narrow them."
         )
     return [warning for warning in found if warning]

@@ -1,6 +1,6 @@
 """A study's loop: plan a round, take its results, plan the next, and fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, Self
 
@@ -10,17 +10,20 @@ import numpy as np
 from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import InputError, SimulatorError
 from hlsframework._threads import one_thread
-from hlsframework.contracts import Batch
+from hlsframework.contracts import Batch, Outcome
 from hlsframework.engine.planning import next_rounds
 from hlsframework.engine.recorder import Recorder
-from hlsframework.engine.run_warnings import run_warnings
 from hlsframework.engine.setup import make_setup
 from hlsframework.fitting.assemble import assemble
-from hlsframework.models.report import Failure, output_names
+from hlsframework.models.report import Failure
 from hlsframework.models.single_runs import SingleRuns
+from hlsframework.runs.outputs import check_room, declared_outputs
+from hlsframework.runs.results import Results
 from hlsframework.runs.retold import GIVEN_UP, Retold, compared, without_repeats
-from hlsframework.runs.rounds import BLOCK, Results, Tally
-from hlsframework.runs.state import MAX_FAILURES_KEPT, MAX_OUTPUTS
+from hlsframework.runs.rounds import BLOCK
+from hlsframework.runs.state import MAX_FAILURES_KEPT
+from hlsframework.runs.tally import Tally
+from hlsframework.runs.warnings import run_warnings
 from hlsframework.surrogate.model import Surrogate
 
 
@@ -31,10 +34,19 @@ class Loop:
     It takes charge of the recorder, and closes it. `options` are those of `make_setup`.
     """
 
-    def __init__(self, recorder: Recorder, inputs: Any, *, rng: Any = None, **options: Any) -> None:
+    def __init__(
+        self,
+        recorder: Recorder,
+        inputs: Any,
+        *,
+        rng: Any = None,
+        outputs: Any = None,
+        **options: Any,
+    ) -> None:
         self.recorder = recorder
         self._all_planned = self._closed = False
         try:
+            recorder.declare(declared_outputs(outputs))
             with one_thread():
                 self.setup = make_setup(inputs, key=recorder.key(rng), **options)
             self.state = recorder.resume(self.setup)
@@ -56,6 +68,8 @@ class Loop:
                 plans = next_rounds(self.setup, state)
             self._all_planned = not plans
             if plans:
+                if (width := state.curve_width(plans[0])) > 1:
+                    check_room(len(plans[0].points), width)
                 self.recorder.add_rounds(plans)
             for plan in plans:
                 state.begin(plan)
@@ -87,33 +101,42 @@ class Loop:
         )
 
     def record(self, results: Results) -> Results:
-        """Take results for increasing ids. Returns those that were new."""
+        """Take results for increasing ids. Returns those that were new, as they count."""
         self._check_open()
-        new = self.state.record(results)
-        results = results if new.all() else results[new]
-        self._keep(results)
-        return results
-
-    def record_program(self, results: Results) -> Results:
-        """Take the results of one call of a program. Returns them as they count.
-
-        A program that gives too few numbers has had a fault, where a function has a bug. The
-        count that most runs give is the right one. Runs with another fail, but their values are
-        kept, as they may yet become the most.
-        """
-        state, width = self.state, results.values.shape[1]
-        if width > MAX_OUTPUTS or (usual := state.of_usual_width(results)) is results:
-            return self.record(results)
-        state.record(usual)
-        if self.recorder.whole:
+        state, survey = self.state, self.state.survey
+        state.check(results)
+        renamed = False
+        first_names = not survey.named and results.names not in ((), survey.usual_names)
+        if first_names and results.valued.any():  # they also name any plain runs before them
+            self.recorder.name_outputs(results.names)
+            survey.usual_names, renamed = results.names, survey.runs > 0
+        given, counted = state.record(results)
+        self._keep(given)
+        if self.recorder.whole and (len(survey.widths) > 1 or renamed or state.stale):
             with self.recorder.store() as store:
-                store.set(n_outputs=state.n_outputs)
-        self._keep(results)
-        votes = (state.other_widths[width], width), (state.told - state.failed, state.n_outputs)
-        if not self.recorder.whole or votes[0] < votes[1]:
-            return usual
-        self.adopt_width(width)
-        return results
+                if len(survey.widths) > 1:
+                    store.use_version_2()
+                if renamed or state.stale:
+                    state.become(store.replay())
+            return state.conformed(given)
+        return counted
+
+    def take(self, ids: Ints, outcome: Outcome, *, program: bool) -> Results:
+        """Take one call's outcome. It is kept even if it shows that `outputs` is wrong.
+
+        A `program` that gives another count of numbers has had a fault, where a function has a
+        bug. The count that most runs give is the right one. Runs with another fail, but their
+        values are kept, as they may yet become the most.
+        """
+        results = Results.of(ids, outcome)
+        complaint = self.state.complaint(results, outcome.unread)
+        if not (program or complaint):
+            self.state.check_width(results)
+        counted = self.record(results)
+        if complaint:
+            raise InputError(complaint)
+        self.state.check_room()
+        return counted
 
     def adopt_width(self, width: int) -> None:
         """Count the stored runs that have `width` outputs, and fail the others."""
@@ -121,33 +144,48 @@ class Loop:
             store.set(n_outputs=width)
             self.state.become(store.replay())
 
-    def tell(self, told: Results, *, replace: bool) -> Retold:
+    def tell(
+        self, told: Results, unread: Mapping[str, str] | None = None, *, replace: bool
+    ) -> Retold:
         """Take a user's results, in any order. Of a run's results the first counts.
 
         With `replace`, these take the place of earlier ones. A run that was given up has had none.
         """
         self._check_open()
+        state = self.state
+        if state.survey.usual_names and state.layout and not told.names:
+            fits = told.values.shape[1] == state.width  # an array is in the model's order
+            told = attrs.evolve(told, names=state.layout.columns) if fits else told
+        if complaint := state.complaint(told, unread or {}):
+            raise InputError(complaint)
+        state.check_width(told)
         results, twice = without_repeats(told)
-        if len(new := self.record(results)) == len(results):
+        new = self.record(results)
+        state.check_room()
+        if len(new) == len(results):
             return twice
-        again = results[~np.isin(results.ids, new.ids)]
+        return twice + self._tell_again(results[~np.isin(results.ids, new.ids)], replace=replace)
+
+    def _tell_again(self, again: Results, *, replace: bool) -> Retold:
+        state = self.state
         if not self.recorder.whole:
             if replace:
                 raise InputError(
                     "This study's results came too fast to be kept one by one, so none can be "
                     "replaced. Give it a store."
                 )
-            return twice + Retold(known=len(again))
+            return Retold(known=len(again))
         with self.recorder.store() as store:
-            plans = [tally.plan for tally, _ in self.state.by_round(again.ids)]
-            stored = chain.from_iterable(map(store.results, plans))
-            changes, retold = compared(again, stored, max(1, self.state.n_outputs), replace=replace)
-            if len(changes):
+            plans = [tally.plan for tally, _ in state.by_round(again.ids)]
+            stored = map(state.conformed, chain.from_iterable(map(store.results, plans)))
+            changed, retold = compared(state.conformed(again), stored, replace=replace)
+            if len(changed):
+                changes = self.recorder.as_stored(again[np.isin(again.ids, changed.ids)])
                 with store.transaction():
-                    for tally, rows in self.state.by_round(changes.ids):
+                    for tally, rows in state.by_round(changes.ids):
                         store.replace_results(tally.plan, changes[rows])
-                self.state.become(store.replay())
-        return twice + retold
+                state.become(store.replay())
+        return retold
 
     def give_up(self) -> int:
         """Fail the runs that wait, in each round of which some have come back. Returns how many."""
@@ -173,14 +211,15 @@ class Loop:
         absurd = {run: f"the result {y:g} is absurdly large" for run, y in state.absurd().items()}
         failures = sorted((state.messages | absurd).items())[:MAX_FAILURES_KEPT]
         spent = state.told >= self.setup.budget
-        found = run_warnings(self.setup, state, seeded=seeded)
+        setup, noisy = self.setup, self.setup.recipe.noise_std != 0
+        found = run_warnings(state, setup.inputs.names, setup.oracle, noisy=noisy, seeded=seeded)
         with one_thread():
             model = assemble(
                 self.setup.recipe,
                 data,
                 runs=state.told,
                 warnings=(*self.recorder.warnings, *warnings, *found),
-                output_names=output_names(self.recorder.output_names, state.n_outputs),
+                output_names=state.layout.names if state.layout else (),
                 failed=state.failed + len(absurd),
                 failures=tuple(self._failure(*item) for item in failures),
                 stop_reason="budget" if spent else "tolerance" if self.over else "incomplete",
@@ -221,7 +260,7 @@ class Loop:
 
     def _single_runs(self, measured: Bools) -> SingleRuns:
         """Those at the `measured` points, which are the design's. Others had only pilot runs."""
-        places, values, chance = self.state.single_runs()
+        _, places, values, chance = self.state.single_runs()
         rows, kept = np.cumsum(measured)[places] - 1, measured[places]
         return SingleRuns(rows=rows[kept], values=values[kept], chance=chance)
 

@@ -8,6 +8,7 @@ from hlsframework.engine.point_set import PointSet
 from hlsframework.engine.published import published_round
 from hlsframework.engine.setup import Setup
 from hlsframework.runs.failure_chance import hopeless_near
+from hlsframework.runs.outputs import MAX_POINT_VALUES
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
@@ -27,7 +28,11 @@ def next_rounds(setup: Setup, state: StudyState) -> list[Round]:
     # Hold a twentieth back until last, or there would be nothing to pay for the final retries.
     reserve = setup.budget // 20 if retries and remaining > setup.budget // 20 else 0
     schedule = adaptive_round if setup.method.adaptive else published_round
-    if (plan := schedule(setup, state, remaining - reserve)) is None:
+    plan = schedule(setup, state, remaining - reserve)
+    if plan and state.last and len(plan.points) * state.curve_width(plan) > MAX_POINT_VALUES:
+        no_new_points = attrs.evolve(setup, n_points=len(state.last.points))
+        plan = schedule(no_new_points, state, remaining - reserve)
+    if plan is None:
         return []
     if state.failed or state.absurd():
         plan = _sparing_failures(setup, plan, state)
@@ -79,7 +84,7 @@ def _sparing_failures(setup: Setup, plan: Round, state: StudyState) -> Round:
         return plan
     shares = np.where(succeeded > 0, counts + succeeded, 0)
     extra = np.diff(np.rint(np.cumsum(shares) / shares.sum() * freed).astype(np.int64), prepend=0)
-    spent = np.pad(state.observations().moments.count, (added, (0, 0)))
+    spent = np.pad(state.counts(state.main_tallies), (added, (0, 0)))
     design = PointSet(plan.points, plan.weights, plan.draws, spent)
     return design.round(plan.start, capped + extra, pilot=plan.pilot, rmse=plan.rmse)
 
@@ -89,7 +94,7 @@ def _retry_round(state: StudyState, retries: int, remaining: int) -> Round | Non
     last = state.last
     if last is None or last.attempt >= retries or last.trailing or not state.failed:
         return None
-    failed = last.sizes - state.moments(state.tallies[-1:]).count
+    failed = last.sizes - state.counts(state.tallies[-1:])
     allowed = max(0, (remaining - len(last.points)) // 2) if last.pilot else remaining
     sizes = np.diff(np.minimum(np.cumsum(failed), allowed), prepend=0).reshape(-1, 2)
     if not sizes.any():

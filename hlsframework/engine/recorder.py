@@ -8,13 +8,18 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from hlsframework._arrays import State
 from hlsframework._errors import BudgetError, InputError
 from hlsframework.contracts import Oracle
 from hlsframework.engine.setup import Setup, study_key
-from hlsframework.runs.rounds import Results, Round
+from hlsframework.runs.outputs import Declared
+from hlsframework.runs.results import Results
+from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
-from hlsframework.store import fingerprint
+from hlsframework.runs.survey import Survey
+from hlsframework.store import codec, fingerprint
 from hlsframework.store.connection import explained
 from hlsframework.store.database import RunStore
 
@@ -30,15 +35,12 @@ class Recorder:
     def __init__(self, store: RunStore, file: Path) -> None:
         self._store, self._file = store, file
         self._stored = store.settings()
-        self._fresh = not self._stored or (
-            self._stored.get("abandoned", False) and not store.replay().n_outputs
-        )
+        self._fresh = not self._stored
+        self._declared: Declared = {}
         self._unwritten: State = {}
         self._parts_at_start: dict[str, str] = {}
         self.warnings: tuple[str, ...] = ()
-        self.output_names: Sequence[str] = (
-            () if self._fresh else self._stored.get("output_names", ())
-        )
+        self.output_names: tuple[str, ...] = ()
 
     @staticmethod
     def at(path: str | os.PathLike[str] | None, *, patience: float = 0.2) -> "Recorder":
@@ -46,6 +48,15 @@ class Recorder:
         if path is None:
             return ScratchRecorder()
         return Recorder(RunStore.writer(path, patience=patience), Path(path).expanduser().resolve())
+
+    def declare(self, declared: Declared) -> None:
+        """It comes first, since the runs of an abandoned study may count under these outputs."""
+        self._declared = declared
+        if self._stored.get("abandoned", False):
+            state = self._store.replay(declared)
+            self._fresh = state.told == state.failed
+        if not self._fresh:
+            self.output_names = tuple(self._stored.get("output_names", ()))
 
     def key(self, rng: Any) -> int:
         """The root of the study's randomness."""
@@ -60,7 +71,7 @@ class Recorder:
 
     def resume(self, setup: Setup) -> StudyState:
         """What has happened so far."""
-        self.output_names = self.output_names or getattr(setup.oracle, "output_names", ())
+        self.output_names = self.output_names or tuple(getattr(setup.oracle, "output_names", ()))
         self._key = setup.key
         known: State = {"key": setup.key, "inputs": fingerprint.law_fingerprint(setup.inputs)}
         if setup.oracle is not None:
@@ -71,11 +82,13 @@ class Recorder:
             "method": setup.recipe.method_name,
             "output_names": self.output_names,
         }
+        if self._declared or "outputs" in self._stored:
+            current["outputs"] = codec.encode_outputs(self._declared)
         if self._fresh:  # written with the first round, so that a refused study binds no store
             self._unwritten = known | current
-            return StudyState()
+            return StudyState(survey=Survey(self._declared, self.output_names))
         self._check_same_problem(known)
-        state = self._store.replay()
+        state = self._store.replay(self._declared, self.output_names)
         if setup.budget < state.planned:
             raise BudgetError(
                 f"budget={setup.budget} is below the {state.planned} runs that the store "
@@ -97,12 +110,18 @@ class Recorder:
         """Each of `parts` is of one round."""
         with self._store.transaction():
             for results in parts:
-                self._store.add_results(results)
+                self._store.add_results(self.as_stored(results))
 
-    def name_outputs(self, names: Sequence[str]) -> None:
+    def as_stored(self, results: Results) -> Results:
+        """The usual names are written once, and not with each call."""
+        usual = results.names == self.output_names or not results.valued.any()
+        return attrs.evolve(results, names=()) if results.names and usual else results
+
+    def name_outputs(self, names: tuple[str, ...]) -> None:
         self.output_names = names
-        with self.store() as store:
-            store.set(output_names=names)
+        if self.whole:
+            with self.store() as store:
+                store.set(output_names=names)
 
     @contextmanager
     def store(self) -> Iterator[RunStore]:
@@ -123,9 +142,9 @@ class Recorder:
             if working and (stored := self._store.settings().get("simulator")):
                 self._store.set(simulator=fingerprint.without_values(stored, working))
 
-    def after_stop(self, state: StudyState, *, interrupted: bool) -> str | None:
+    def after_stop(self, state: StudyState, error: BaseException) -> str | None:
         """Make the runs safe when the study ends too soon, and say how to go on."""
-        if state.told > state.failed:
+        if state.told > state.failed or _misdeclared(state, error):
             return (
                 f"The {state.told:,} finished runs are in {self._store.name}. Run again to resume."
             )
@@ -170,9 +189,11 @@ class ScratchRecorder(Recorder):
         self._try(sum(part.values.nbytes for part in parts), super().add_results, parts)
         self._runs += sum(map(len, parts)) if self.whole else 0
 
-    def after_stop(self, state: StudyState, *, interrupted: bool) -> str | None:
-        if state.told == state.failed or not self._runs:
+    def after_stop(self, state: StudyState, error: BaseException) -> str | None:
+        of_use = state.told > state.failed or state.culprits or _misdeclared(state, error)
+        if not (of_use and self._runs):
             return None
+        interrupted = not isinstance(error, Exception)
         # A cluster clears a job's temporary folder when it ends the job, or it may be full.
         for folder in (os.curdir, None) if interrupted else (None, os.curdir):
             name = None
@@ -204,3 +225,8 @@ class ScratchRecorder(Recorder):
                 write(*arguments)
             except InputError:  # a full disk must not stop a study that asked for no store
                 self.whole = False
+
+
+def _misdeclared(state: StudyState, error: BaseException) -> bool:
+    """Whether runs gave numbers that may count once `outputs` is mended."""
+    return isinstance(error, InputError) and state.survey.runs > 0

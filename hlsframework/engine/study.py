@@ -5,16 +5,19 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlsframework._arrays import Floats, Ints, whole_number
+from hlsframework._arrays import Ints, whole_number
 from hlsframework._errors import HLSWarning, InputError
-from hlsframework.contracts import Batch
+from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.returned import of_batch, of_one_run
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
 from hlsframework.models.report import warn_caller
-from hlsframework.runs.rounds import Results
+from hlsframework.runs.outputs import Output
+from hlsframework.runs.results import Results
 from hlsframework.surrogate.model import Surrogate
 from hlsframework.tables.frames import as_numbers
 
@@ -40,6 +43,7 @@ class Study:
         inputs: Any,
         *,
         budget: int,
+        outputs: Mapping[str, Output | None] | None = None,
         method: str = "auto",
         basis: Any = None,
         sampler: Any = None,
@@ -60,6 +64,7 @@ class Study:
             Recorder.at(store),
             inputs,
             budget=budget,
+            outputs=outputs,
             method=method,
             oracle=oracle,
             basis=basis,
@@ -100,7 +105,7 @@ class Study:
     def tell(
         self,
         runs: Batch | ArrayLike,
-        values: ArrayLike,
+        values: Any,
         *,
         messages: Mapping[int, str] | None = None,
         replace: bool = False,
@@ -112,8 +117,9 @@ class Study:
         Parameters
         ----------
         runs : Batch, or the ``ids`` of some runs
-        values : array of shape (k,) or (k, outputs)
-            NaN marks a failed run.
+        values : array of shape (k,) or (k, outputs), dict, data frame or list of k dicts
+            As a batch function returns them. For one run, also as a one-run function does. NaN
+            marks a failed run, unless that output is optional.
         messages : mapping, optional
             Why runs failed, by row of `values`.
         replace : bool
@@ -121,14 +127,17 @@ class Study:
             and its run counts as failed. Rounds that were planned already stay as they are.
         """
         ids = _checked_ids(runs.ids if isinstance(runs, Batch) else runs)
-        table, messages = _checked_values(values, len(ids)), messages or {}
+        if not len(ids) and isinstance(values, Mapping):
+            return
+        outcome, messages = _checked_values(values, len(ids)), messages or {}
         if not isinstance(messages, Mapping) or not all(row in range(len(ids)) for row in messages):
             raise InputError(f"messages must map rows of values, 0 to {len(ids) - 1}, to text.")
         if not len(ids):
             return
         if isinstance(runs, Batch):
             self._check_is_ours(runs)
-        retold = self._loop.tell(Results.by_row(ids, table, messages), replace=replace)
+        outcome = attrs.evolve(outcome, messages={**outcome.messages, **messages})
+        retold = self._loop.tell(Results.of(ids, outcome), outcome.unread, replace=replace)
         if retold.conflicting:
             warnings.warn(retold.warning("replace=True"), HLSWarning, stacklevel=2)
 
@@ -179,11 +188,15 @@ def _checked_ids(runs: ArrayLike) -> Ints:
     return ids.astype(np.int64)
 
 
-def _checked_values(values: ArrayLike, count: int) -> Floats:
-    table = np.atleast_1d(as_numbers(values, "Results, with NaN for a failure,"))
-    if table.ndim > 2 or len(table) != count:
+def _checked_values(values: Any, count: int) -> Outcome:
+    readings = [of_batch(values, count), of_one_run(values) if count == 1 else None]
+    named = [each for each in readings if isinstance(each, Outcome)]
+    outcome = min(named, key=lambda each: len(each.unread), default=None)
+    if outcome is None:
+        outcome = Outcome(np.atleast_1d(as_numbers(values, "Results, with NaN for a failure,")))
+    if outcome.values.ndim > 2 or len(outcome.values) != count:
         raise InputError(
-            f"Got results of shape {table.shape} for {count} runs. Give shape ({count},), or "
-            f"({count}, outputs)."
+            f"Got results of shape {outcome.values.shape} for {count} runs. Give shape ({count},), "
+            f"or ({count}, outputs)."
         )
-    return table
+    return outcome

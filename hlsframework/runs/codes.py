@@ -1,7 +1,7 @@
 """Results such as -9999 or 1e30, which a program writes when it has none."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import takewhile
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 from hlsframework._arrays import Bools, Floats
 from hlsframework._errors import InputError
 from hlsframework._text import counted
+from hlsframework.runs.layout import Layout
 
 _NINES = re.compile(r"-99|-?9{3,}(\.9+|\.25)?")
 _HUGE = 1e10  # from which a number of few digits, such as 1e30, is not a prize or a capacity
 _TYPE_LIMITS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**63)
 _FILL_VALUES = ("9.96921e+36", "3.40282e+38", "1.79769e+308")  # netCDF's; the largest floats
 _ROWS_SHOWN = 3
+_MEND_OF_STUDY = "return NaN in their place, or withdraw them by telling NaN with replace=True"
 
 
 def suspected_codes(results: Floats) -> Bools:
@@ -42,18 +44,27 @@ def _is_spelt_as_a_code(value: float) -> bool:
     return nines or few_digits or abs(value) in _TYPE_LIMITS or size in _FILL_VALUES
 
 
-def code_warnings(values: Floats, names: Sequence[str], place: Callable[[int], str]) -> list[str]:
-    """A warning for each column of `values` that has suspects, whose rows `place` names."""
+def code_warnings(
+    values: Floats, layout: Layout, place: Callable[[int], str], *, of_study: bool = False
+) -> list[str]:
+    """A warning for each output that has suspects among `values`, whose rows `place` names."""
     found = []
-    for name, results in zip(names, values.T, strict=True):
-        if len(rows := np.flatnonzero(suspected_codes(results))):
-            codes = [repr(code).removesuffix(".0") for code in np.unique(results[rows]).tolist()]
+    for output, span in enumerate(layout.spans):
+        results = values[:, span]
+        suspects = suspected_codes(results.ravel()).reshape(results.shape)
+        if len(rows := np.flatnonzero(suspects.any(axis=1))):
+            distinct = np.unique(results[suspects]).tolist()
+            codes = [repr(code).removesuffix(".0") for code in distinct]
             where = "; ".join(map(place, rows[:_ROWS_SHOWN].tolist()))
+            mend = (
+                f"give failure_codes=[{', '.join(codes)}], or --failure-code {codes[0]} to "
+                "`hls fit`"
+            )
             found.append(
-                f"{name!r} is {' or '.join(codes)} in {counted(len(rows), 'row')}, far from its "
-                f"other values: {where}{'; ...' * (len(rows) > _ROWS_SHOWN)}. They were fitted as "
-                f"results. If they mark failures, give failure_codes=[{', '.join(codes)}], or "
-                f"--failure-code {codes[0]} to `hls fit`."
+                f"{layout.label(output)!r} is {' or '.join(codes)} in "
+                f"{counted(len(rows), 'sampled run' if of_study else 'row')}, far from its other "
+                f"values: {where}{'; ...' * (len(rows) > _ROWS_SHOWN)}. They were fitted as "
+                f"results. If they mark failures, {_MEND_OF_STUDY if of_study else mend}."
             )
     return found
 

@@ -4,7 +4,10 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework.runs.layout import Layout
 from hlsframework.runs.outputs import Output
+
+_PLAIN_BITS = 480  # within which squares are safe
 
 
 @attrs.frozen(eq=False)
@@ -54,8 +57,14 @@ class Moments:
         self.count[key], self.mean[key], self.squares[key] = other.count, other.mean, other.squares
 
     def of_output(self, output: int) -> "Moments":
-        own = slice(output, output + 1)
-        return Moments(self.count, self.mean[..., own], self.squares[..., own])
+        return self.of_columns(slice(output, output + 1))
+
+    def of_columns(self, columns: slice, count: Ints | None = None) -> "Moments":
+        """`count` is that of the runs which define them, if not all do."""
+        mean, squares = self.mean[..., columns], self.squares[..., columns]
+        if count is None:
+            return Moments(self.count, mean, squares)
+        return Moments(count, np.where(count[..., None] > 0, mean, 0.0), squares)
 
     def pooled(self) -> "Moments":
         """Both folds of each point together."""
@@ -75,48 +84,71 @@ class Moments:
 class Observations:
     """All that a fit may use: distinct `points`, their `weights`, and the runs' `moments`.
 
-    `pilot` holds runs that only measure the noise. Both have groups of shape (m, 2).
+    `pilot` holds runs that only measure the noise. Both have groups of shape (m, 2). `layout` says
+    which columns are which output, and each output is in multiples of its entry in `units`. If any
+    is optional, `defined` and `pilot_defined`, (m, 2, outputs), count the runs that define each.
     """
 
     points: Floats
     weights: Floats
     moments: Moments
     pilot: Moments | None = None
+    layout: Layout | None = None
+    units: Floats | None = None
+    defined: Ints | None = None
+    pilot_defined: Ints | None = None
+
+    @property
+    def width(self) -> int:
+        """The values of one run. With a curve, points times this is at most `MAX_POINT_VALUES`."""
+        return self.moments.mean.shape[-1]
 
     @property
     def n_outputs(self) -> int:
-        return self.moments.mean.shape[-1]
+        """Counting each value of a curve."""
+        return self.width
 
     @property
     def counts(self) -> Ints:
         return self.moments.count.sum(axis=1)
 
     def parts(self) -> list["Part"]:
-        """Each output on its own."""
-        rows, pilot = np.arange(len(self.points)), self.pilot
-        return [
-            Part(
-                name=None,
-                declared=Output(),
-                rows=rows,
-                data=Observations(
-                    self.points,
-                    self.weights,
-                    self.moments.of_output(output),
-                    pilot and pilot.of_output(output),
-                ),
-            )
-            for output in range(self.n_outputs)
-        ]
+        """Each output on its own. One that no run has defined has no rows."""
+        layout = self.layout or Layout.plain(self.width)
+        return [self._part(layout, output) for output in range(len(layout.outputs))]
 
     def measured(self) -> "Observations":
         """Without the points that have no successful run."""
         kept = self.counts > 0
         if kept.all():
             return self
-        pilot = None if self.pilot is None else self.pilot[kept]
-        weights = self.weights[kept] * (self.weights.mean() / self.weights[kept].mean())
-        return Observations(self.points[kept], weights, self.moments[kept], pilot)
+        gain = self.weights.mean() / self.weights[kept].mean() if kept.any() else 1
+        return attrs.evolve(
+            self,
+            points=self.points[kept],
+            weights=self.weights[kept] * gain,
+            moments=self.moments[kept],
+            pilot=None if self.pilot is None else self.pilot[kept],
+            defined=None if self.defined is None else self.defined[kept],
+            pilot_defined=None if self.pilot_defined is None else self.pilot_defined[kept],
+        )
+
+    def _part(self, layout: Layout, output: int) -> "Part":
+        def own(moments: Moments, defined: Ints | None) -> Moments:
+            count = defined[..., output] if defined is not None and declared.optional else None
+            return moments.of_columns(columns, count)
+
+        declared, columns = layout.outputs[output], layout.spans[output]
+        pilot = self.pilot and own(self.pilot, self.pilot_defined)
+        data = Observations(self.points, self.weights, own(self.moments, self.defined), pilot)
+        return Part(
+            name=layout.names[output] if layout.names else None,
+            declared=declared,
+            rows=np.flatnonzero(data.counts),
+            data=data.measured(),
+            unit=1.0 if self.units is None else float(self.units[output]),
+            columns=columns,
+        )
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -126,6 +158,7 @@ class Part:
     `data` has those `rows` of the design at which the output was ever defined, and counts only
     the runs that defined it. Its moments are in multiples of `unit`, a power of two that is 1
     unless squares would overflow or vanish. `name` is None if the output was given none.
+    `columns` are its own among a run's values, and so among those of a known ``noise_std``.
     """
 
     name: str | None
@@ -133,3 +166,10 @@ class Part:
     rows: Ints
     data: Observations
     unit: float = 1.0
+    columns: slice = attrs.Factory(lambda: slice(0, 1))
+
+
+def units_for(sizes: Floats) -> Floats:
+    """For numbers of each size, a power of two near it, or 1 if they need no other unit."""
+    exponents = np.frexp(sizes)[1] - 1
+    return np.ldexp(1.0, np.where(np.abs(exponents) <= _PLAIN_BITS, 0, exponents))

@@ -7,7 +7,7 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats
 from hlsframework._text import counted
-from hlsframework.runs.rounds import Results
+from hlsframework.runs.results import Results
 
 GIVEN_UP = "the run did not come back, and was given up"
 _ROUNDING = 1e-12  # a spreadsheet keeps 15 digits
@@ -50,16 +50,12 @@ def without_repeats(told: Results) -> tuple[Results, Retold]:
     return kept, _summary(told, old, _differ(old, told.values), len(told) - len(kept))
 
 
-def compared(
-    told: Results, stored: Iterable[Results], width: int, *, replace: bool
-) -> tuple[Results, Retold]:
+def compared(told: Results, stored: Iterable[Results], *, replace: bool) -> tuple[Results, Retold]:
     """Those of `told` that are to take the place of `stored` ones, and what became of all.
 
-    A run that succeeds has `width` outputs.
+    Both are in the same columns.
     """
-    if told.values.shape[1] != width:  # they all failed
-        told = attrs.evolve(told, values=np.full((len(told), width), np.nan))
-    old, given_up = _earlier_values(told, stored, width)
+    old, given_up = _earlier_values(told, stored)
     differs = _differ(old, told.values)
     changed = differs & (given_up | replace)
     count = int(np.count_nonzero(changed))
@@ -71,30 +67,33 @@ def _summary(told: Results, old: Floats, conflicts: Bools, repeats: int) -> Reto
     if not (count := int(np.count_nonzero(conflicts))):
         return Retold(known=repeats)
     row = int(np.argmax(conflicts))
-    example = _in_words(int(told.ids[row]), old[row], told.values[row])
+    example = _in_words(int(told.ids[row]), old[row], told.values[row], told.names)
     return Retold(known=repeats - count, conflicting=count, example=example)
 
 
-def _earlier_values(told: Results, stored: Iterable[Results], width: int) -> tuple[Floats, Bools]:
+def _earlier_values(told: Results, stored: Iterable[Results]) -> tuple[Floats, Bools]:
     """For each run `told`, its values in `stored` (NaN if it failed), and if it was given up."""
-    values, given_up = np.full((len(told), width), np.nan), np.zeros(len(told), dtype=bool)
+    values, given_up = np.full_like(told.values, np.nan), np.zeros(len(told), dtype=bool)
     for old in stored:
         rows = np.minimum(np.searchsorted(told.ids, old.ids), len(told) - 1)
         if (both := told.ids[rows] == old.ids).any():
-            if old.values.shape[1] == values.shape[1]:
-                values[rows[both]] = old.values[both]
+            values[rows[both]] = old.values[both]
             given_up[rows[both]] = [old.messages.get(n) == GIVEN_UP for n in old.ids[both].tolist()]
     return values, given_up
 
 
 def _differ(old: Floats, new: Floats) -> Bools:
     """Row by row. Two failures agree."""
-    either = np.isfinite(old).all(axis=1) | np.isfinite(new).all(axis=1)
-    return np.asarray(either & ~np.isclose(old, new, rtol=_ROUNDING, atol=0).all(axis=1))
+    either = np.isfinite(old).any(axis=1) | np.isfinite(new).any(axis=1)
+    return np.asarray(either & ~_agree(old, new).all(axis=1))
 
 
-def _in_words(run: int, old: Floats, new: Floats) -> str:
+def _agree(old: Floats, new: Floats) -> Bools:
+    return np.isclose(old, new, rtol=_ROUNDING, atol=0, equal_nan=True)
+
+
+def _in_words(run: int, old: Floats, new: Floats, names: tuple[str, ...]) -> str:
     """One run's two results, in words."""
-    column = int(np.argmin(np.isclose(old, new, rtol=_ROUNDING, atol=0)))
-    which = f"output {column + 1} of " if len(old) > 1 else ""
+    column = int(np.argmin(_agree(old, new)))
+    which = f"output {repr(names[column]) if names else column + 1} of " if len(old) > 1 else ""
     return f"{which}run {run} was {old[column]:.15g}, and is now {new[column]:.15g}"

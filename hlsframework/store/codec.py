@@ -4,16 +4,18 @@ A decoder raises `ValueError`, `TypeError` or `LookupError` for a row that we ca
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints, State
+from hlsframework._arrays import State
 from hlsframework._errors import InputError
 from hlsframework._text import encodable
-from hlsframework.runs.rounds import Results, Round
-from hlsframework.runs.state import MAX_OUTPUTS
+from hlsframework.runs.outputs import MAX_OUTPUTS, MAX_WIDTH, Declared, Output, declared_outputs
+from hlsframework.runs.results import Results
+from hlsframework.runs.rounds import Round
 
 Row = tuple[Any, ...]
 _MAX_RUNS = 2**31 - 1  # each has its own seed
@@ -62,13 +64,16 @@ def decode_round(row: Row, dimension: int) -> Round:
     )
 
 
-def encode_results(ids: Ints, values: Floats, messages: Mapping[int, str]) -> Iterator[Row]:
+def encode_results(results: Results) -> Iterator[Row]:
     """As one or more of (first_run, count, runs, outputs, messages)."""
+    ids, values, messages = results.ids, results.values, results.messages
+    names = [[name, len(list(same))] for name, same in groupby(results.names)]
     step = max(1, _ROW_VALUES // (1 + values.shape[1]))
     for start in range(0, len(ids), step):
         part = ids[start : start + step]
         first, last = int(part[0]), int(part[-1])
-        reasons = {run: text for run, text in messages.items() if first <= run <= last}
+        reasons: State = {str(run): text for run, text in messages.items() if first <= run <= last}
+        reasons |= {"names": names} if names else {}
         yield (
             first,
             len(part),
@@ -82,13 +87,46 @@ def decode_results(row: Row, stop: int) -> Results:
     """Of runs that all come before run `stop`."""
     first, count, runs, outputs, messages = row
     flat, reasons = np.frombuffer(outputs, "<f8"), json.loads(messages or "{}")
-    if _whole(first, 0, stop) and _whole(count, 1, len(flat)) and len(flat) <= count * MAX_OUTPUTS:
+    if _whole(first, 0, stop) and _whole(count, 1, len(flat)) and len(flat) <= count * MAX_WIDTH:
         ids = first + np.arange(count) if runs is None else np.frombuffer(runs, "<i8")
         in_order = len(ids) == count and ids[0] == first and (ids[1:] > ids[:-1]).all()
         if in_order and ids[-1] < stop and isinstance(reasons, dict):
+            values = flat.reshape(count, -1)
+            names = _column_names(reasons.pop("names", []), values.shape[1])
             texts = {int(run): encodable(str(text)) for run, text in reasons.items()}
-            return Results(ids, flat.reshape(count, -1), texts)
+            return Results(ids, values, texts, names)
     raise ValueError(f"the results from run {first} fit no plan")
+
+
+def _column_names(lengths: Any, width: int) -> tuple[str, ...]:
+    sound = all(isinstance(name, str) and _whole(length, 1, width) for name, length in lengths)
+    if not sound or (lengths and sum(length for _, length in lengths) != width):
+        raise ValueError("some results have names that do not fit them")
+    return tuple(name for name, length in lengths for _ in range(length))
+
+
+def encode_outputs(declared: Declared) -> State:
+    """What decides which runs count. Bounds do not."""
+    return {
+        name: output
+        and {
+            "optional": output.optional,
+            "grid": None if output.grid is None else output.grid.tolist(),
+        }
+        for name, output in declared.items()
+    }
+
+
+def decode_outputs(stored: State) -> Declared:
+    try:
+        return declared_outputs(
+            {
+                name: None if each is None else Output(optional=each["optional"], grid=each["grid"])
+                for name, each in stored.items()
+            }
+        )
+    except InputError as error:
+        raise ValueError("its setting 'outputs' cannot be read") from error
 
 
 def encode_settings(settings: State) -> list[Row]:
@@ -133,6 +171,7 @@ _SETTINGS: dict[str, Callable[[Any], bool]] = {
     "budget": lambda value: _whole(value, 1, _MAX_RUNS),
     "method": lambda value: isinstance(value, str),
     "output_names": lambda value: _list_of(str, value),
+    "outputs": lambda value: isinstance(value, dict) and len(decode_outputs(value)) == len(value),
     "n_outputs": lambda value: _whole(value, 1, MAX_OUTPUTS),
     "abandoned": lambda value: isinstance(value, bool),
 }

@@ -13,8 +13,11 @@ import numpy as np
 
 from hlsframework._arrays import State
 from hlsframework._errors import InputError
-from hlsframework.runs.rounds import Results, Round
+from hlsframework.runs.outputs import Declared
+from hlsframework.runs.results import Results
+from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
+from hlsframework.runs.survey import Survey
 from hlsframework.store import codec, connection
 from hlsframework.store.connection import explained
 from hlsframework.store.lock import WriterLock
@@ -107,10 +110,23 @@ class RunStore:
                 return {}
             return codec.decode_settings(self._query("SELECT name, value FROM study").fetchall())
 
-    def replay(self) -> StudyState:
-        """Plans are read, never worked out again, so any later release can go on from them."""
+    def replay(self, declared: Declared | None = None, names: tuple[str, ...] = ()) -> StudyState:
+        """The study with the outputs `declared` and their usual `names`, by default as stored.
+
+        Plans are read, never worked out again, so any later release can go on from them.
+        """
         settings = self.settings()
-        state, mixed = StudyState(n_outputs=settings.get("n_outputs", 0)), "n_outputs" in settings
+        if declared is None:
+            declared = codec.decode_outputs(settings.get("outputs", {}))
+        names = names or tuple(settings.get("output_names", ()))
+        known = declared, names, settings.get("n_outputs", 0)
+        state = self._replayed(StudyState(survey=Survey(*known)), settings)
+        if state.stale:  # the first runs had other outputs than most
+            layout = state.survey.layout()
+            state = self._replayed(StudyState(survey=Survey(*known), layout=layout), settings)
+        return state
+
+    def _replayed(self, state: StudyState, settings: State) -> StudyState:
         query = "SELECT first_run, facts, points, weights, sizes FROM rounds ORDER BY first_run"
         with explained(self.name):
             for row in self._query(query):
@@ -119,7 +135,7 @@ class RunStore:
                     raise ValueError(f"runs before {plan.start} are gone")
                 state.begin(plan)
                 for results in self.results(plan):
-                    state.record(state.of_usual_width(results) if mixed else results)
+                    state.record(results)
             (stray,) = self._query("SELECT max(first_run) FROM results").fetchone()
             if stray is not None and stray >= state.planned:
                 raise ValueError(f"the plan of run {stray} is gone")
@@ -139,8 +155,13 @@ class RunStore:
         with self.transaction():
             rows = codec.encode_settings(settings)
             self._database.executemany("REPLACE INTO study VALUES (?, ?)", rows)
-            if "n_outputs" in settings:
-                self._query("PRAGMA user_version = 2")
+            names = settings.get("output_names", ())
+            if "n_outputs" in settings or settings.get("outputs") or len(set(names)) < len(names):
+                self.use_version_2()
+
+    def use_version_2(self) -> None:
+        with self.transaction():
+            self._query("PRAGMA user_version = 2")
 
     def clear(self) -> None:
         with self.transaction():
@@ -152,13 +173,15 @@ class RunStore:
         with self.transaction():
             self._query("INSERT INTO rounds VALUES (?,?,?,?,?)", *codec.encode_round(plan))
             if plan.trailing:
-                self._query("PRAGMA user_version = 2")
+                self.use_version_2()
 
     def add_results(self, results: Results) -> None:
         """For runs of one round that have none yet."""
         with self.transaction():
-            rows = codec.encode_results(results.ids, results.values, results.messages)
+            rows = codec.encode_results(results)
             self._database.executemany("INSERT INTO results VALUES (?,?,?,?,?)", rows)
+            if results.names:
+                self.use_version_2()
 
     def replace_results(self, plan: Round, results: Results) -> None:
         """For runs of `plan` that have one already."""

@@ -46,7 +46,8 @@ def test_a_million_rows_are_reduced_to_their_points():
     rng = np.random.default_rng(0)
     x = rng.integers(0, 5, (10**6, 2))
     y = x @ [1, 2] + rng.standard_normal(10**6)
-    model = hls.fit_data(x, y, **LINE)
+    with pytest.warns(hls.HLSWarning, match="only a few levels"):
+        model = hls.fit_data(x, y, **LINE)
     assert (len(model.design.points), model.design.counts.sum()) == (25, 10**6)
     assert model([1, 3]) == pytest.approx(7, abs=4 * model.std([1, 3]))
     assert model.std([2, 2]) == pytest.approx(1e-3, rel=0.05)

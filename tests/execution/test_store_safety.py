@@ -258,7 +258,7 @@ oracle = hls.CommandOracle(["sh", "-c", fill, "{folder}"])
 study = dict(budget=20, method="hls-0", basis=hls.Polynomial(1), store="runs.sqlite")
 open("fill", "w").close()
 for attempt in range(2):
-    with pytest.raises(hls.SimulatorError, match="the runs wait"):
+    with pytest.raises(hls.SimulatorError, match="the runs wait|No run has failed"):
         hls.fit(oracle, {"a": (0, 1)}, **study)
 import os; os.remove("fill"); os.remove("small/filler")
 assert hls.fit(oracle, {"a": (0, 1)}, **study).report.failed == 0

@@ -93,16 +93,19 @@ def test_runs_are_matched_by_name_and_a_curve_of_another_length_fails_alone():
         ({1: [1, 2], "1": [1, 2]}, "a name of its own"),
     ],
 )
+@pytest.mark.usefixtures("scratch_folder")
 def test_what_cannot_be_an_output_is_refused_by_name(returned, message):
     with pytest.raises(hls.InputError, match=message):
-        hls.RunOracle(lambda seed, a: returned).run(runs(1))
+        hls.fit(hls.RunOracle(lambda seed, a: returned), {"a": (0, 1)}, **SMALL)
     with pytest.raises(hls.InputError, match=message):
-        hls.BatchOracle(lambda x, rng: returned).run(runs(2))
+        hls.fit(hls.BatchOracle(lambda x, rng: returned, batch_size=2), {"a": (0, 1)}, **SMALL)
 
 
 def test_a_batch_column_needs_a_value_for_each_run():
     with pytest.raises(hls.InputError, match=r"'p' has shape \(\) for 3 runs"):
-        hls.BatchOracle(lambda x, rng: {"p": x.mean()}).run(runs(3))
+        hls.fit(
+            hls.BatchOracle(lambda x, rng: {"p": x.mean()}, batch_size=3), {"a": (0, 1)}, **SMALL
+        )
 
 
 @pytest.mark.parametrize("named", [False, True])

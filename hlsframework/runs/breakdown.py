@@ -6,8 +6,10 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Ints
 from hlsframework._errors import SimulatorError
-from hlsframework.runs.rounds import Results, Round
-from hlsframework.runs.state import NOT_FINITE, StudyState, commonest_causes
+from hlsframework.runs.layout import optional_advice
+from hlsframework.runs.results import NOT_FINITE, Results
+from hlsframework.runs.rounds import Round
+from hlsframework.runs.state import StudyState, commonest_causes
 
 _NEARLY_ALL = 0.95
 _FEWEST_CALLS = 20
@@ -51,6 +53,7 @@ class Watch:
     def error(self, what: str) -> SimulatorError:
         causes = commonest_causes(self._causes or self._state.messages.values())
         advice = self._advice if self._state.failed == self._state.told else ""
+        advice = optional_advice(self._state.culprits) or advice
         return SimulatorError(
             f"The study was stopped, as {what}. The usual cause: "
             f"{causes[0][0].rstrip('.')}. {advice}".strip()
@@ -63,7 +66,7 @@ class Watch:
         plan = self._plan_of(ids)
         if plan.start not in self._hopeless:
             earlier = [t for t in self._state.tallies if t.complete and t.plan.start < plan.start]
-            succeeded = self._state.moments(earlier).count.sum(axis=1) > 0
+            succeeded = self._state.counts(earlier).sum(axis=1) > 0
             tried = np.zeros(len(succeeded), dtype=bool)
             for tally in earlier:
                 tried[: len(tally.plan.points)] |= tally.plan.sizes.any(axis=1)

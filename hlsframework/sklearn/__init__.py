@@ -9,9 +9,9 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._callables import protect_scipy_laws
 from hlsframework._errors import InputError
-from hlsframework.engine.weighted_rows import fit_weighted
 from hlsframework.inputs.law import as_inputs
 from hlsframework.models.report import warn_caller
+from hlsframework.sklearn.weighted_rows import fit_weighted
 from hlsframework.tables import frames
 from hlsframework.tables.roles import categories
 from hlsframework.tables.run_inputs import from_arrays
@@ -31,6 +31,7 @@ class HLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Regression that adapts to the data, weights by the noise and gives error bars.
 
     The parameters are those of `hlsframework.fit_data`. A column of text or booleans is a category.
+    As scikit-learn has it, `y` cannot hold NaN, so for optional outputs use `fit_data`.
 
     Attributes
     ----------
@@ -45,6 +46,7 @@ class HLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self,
         *,
         inputs: Any = None,
+        outputs: Any = None,
         basis: Any = None,
         decoder: Any = None,
         projector: Any = None,
@@ -52,6 +54,7 @@ class HLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         noise: Any = None,
     ) -> None:
         self.inputs = inputs
+        self.outputs = outputs
         self.basis = basis
         self.decoder = decoder
         self.projector = projector
@@ -101,7 +104,7 @@ class HLSRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Release 1's pickles lack the later parameters."""
-        super().__setstate__({"families": None, "noise": None} | state)
+        super().__setstate__({"outputs": None, "families": None, "noise": None} | state)
 
     def _named(self, X: Any) -> Any:
         names = getattr(self, "feature_names_in_", None)
