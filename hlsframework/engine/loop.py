@@ -117,7 +117,7 @@ class Loop:
                 if len(survey.widths) > 1:
                     store.use_version_2()
                 if renamed or state.stale:
-                    state.become(store.replay())
+                    state.become(store.replay(state.survey.declared))
             return state.conformed(given)
         return counted
 
@@ -142,7 +142,7 @@ class Loop:
         """Count the stored runs that have `width` outputs, and fail the others."""
         with self.recorder.store() as store:
             store.set(n_outputs=width)
-            self.state.become(store.replay())
+            self.state.become(store.replay(self.state.survey.declared))
 
     def tell(
         self, told: Results, unread: Mapping[str, str] | None = None, *, replace: bool
@@ -184,7 +184,7 @@ class Loop:
                 with store.transaction():
                     for tally, rows in state.by_round(changes.ids):
                         store.replace_results(tally.plan, changes[rows])
-                state.become(store.replay())
+                state.become(store.replay(state.survey.declared))
         return retold
 
     def give_up(self) -> int:

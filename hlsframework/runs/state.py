@@ -133,12 +133,13 @@ class StudyState:
                 tally.widen(layout.width)
         results, culprits = self._judged(named)
         ids, values, good = results.ids, results.values, results.good
+        failed = ids[:0] if results.finite is None else ids[~good]
         for tally, rows in self.by_round(ids):
             tally.add(ids[rows], values[rows])
-            tally.failed += int(np.count_nonzero(~good[rows]))
+        for tally, rows in self.by_round(failed):
+            tally.failed += len(failed[rows])
         self.sample.add(ids, values, self.planned)
         self.culprits.update(culprits)
-        failed = ids[~good]
         self.failed += len(failed)
         for run in failed[:MAX_FAILURES_KEPT].tolist():
             self.messages[run] = results.messages.get(run, NOT_FINITE)

@@ -95,6 +95,17 @@ def test_store_is_of_the_oldest_version_that_can_hold_it(store):
     assert edit(store, "PRAGMA user_version") == [(2,)]
 
 
+def test_store_of_format_two_keeps_its_names_curves_and_optional_outputs(tmp_path):
+    store = shutil.copy(SAMPLE.with_name("store_v2_outputs.sqlite"), tmp_path)
+    lines = CliRunner().invoke(main, ["runs", store]).stdout.splitlines()
+    assert [line.split(",", 3)[3] for line in lines] == [
+        "p,t,c[0],c[1],message",
+        "1.0,2.0,3.0,4.0,",
+        "5.0,nan,6.0,7.0,",
+        "nan,nan,nan,nan,diverged",
+    ]
+
+
 def test_store_of_format_two_opens_whole_and_resumes(tmp_path):
     """It stopped in round 2 with trailing runs of round 1 out. Its run 0 gave too few outputs."""
     store = shutil.copy(SAMPLE, tmp_path)

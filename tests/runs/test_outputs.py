@@ -181,13 +181,14 @@ def test_an_infinite_optional_output_and_an_exception_still_fail_the_run():
 
 
 def test_an_optional_result_can_be_told_again_and_replaced():
-    study = hls.Study(INPUTS, outputs={"q": OPTIONAL}, **SMALL)
+    study = hls.Study(INPUTS, outputs={"q": hls.Output(optional=True, upper=5)}, **SMALL)
     study.tell([0], {"p": 1, "q": None})
     with pytest.warns(hls.HLSWarning, match="output 'q' of run 0 was nan, and is now 2"):
         study.tell([0], {"q": 2, "p": 1})
     assert not len(parts_of(study)["q"].rows)
     study.tell([0], {"q": 2, "p": 1}, replace=True)
     assert parts_of(study)["q"].data.moments.pooled().mean.item() == 2
+    assert parts_of(study)["q"].declared.upper == 5  # which the store does not hold
 
 
 def test_a_name_that_few_runs_give_fails_no_run():

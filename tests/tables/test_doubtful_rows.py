@@ -60,7 +60,10 @@ def test_a_failure_code_is_found_and_can_be_declared(code):
 
 def test_the_warning_names_the_rows_or_lines(fit_lines):
     y = np.where(np.arange(200) == 7, -9999, Y)
-    with pytest.warns(hls.HLSWarning, match=r"-9999 in 1 row.*row 7 .*failure_codes=\[-9999\]"):
+    with (
+        pytest.warns(hls.HLSWarning, match="A few runs carry the mean"),
+        pytest.warns(hls.HLSWarning, match=r"-9999 in 1 row.*row 7 .*failure_codes=\[-9999\]"),
+    ):
         hls.fit_data(X, y, **LINE)
     lines = ["a,y", *(f"{a},{result}" for a, result in zip(X[:, 0], y, strict=True))]
     assert any("line 9 of t.csv" in w for w in fit_lines(lines, "--target=y")[0].report.warnings)
