@@ -9,7 +9,7 @@ from scipy import stats
 
 import hlsframework as hls
 from hlsframework.components.families.polynomial import PolynomialFamily
-from hlsframework.fitting.blend import stacking
+from hlsframework.fitting.blend.stacking import Stack
 
 SQUARE = [(-1, 1), (-1, 1)]
 POINTS = stats.qmc.Sobol(2, rng=0).random(4096) * 2 - 1
@@ -163,21 +163,29 @@ def test_workers_and_a_resume_give_the_same_blend(tmp_path):
     np.testing.assert_array_equal(resumed(POINTS), alone(POINTS))
 
 
+def stack_of(variances, noise, rng):
+    """Members whose independent errors have those `variances`, (m, members), and say so."""
+    count = len(variances)
+    residuals = rng.normal(0, np.sqrt(variances)) + rng.normal(0, np.sqrt(noise), count)[:, None]
+    return Stack(residuals, variances, np.ones(count), np.broadcast_to(noise, count))
+
+
 def test_stacking_weighs_independent_errors_by_their_precision_and_drops_a_hopeless_member():
     rng = np.random.default_rng(0)
-    residuals = rng.standard_normal((5000, 3)) * [1, 2, 30] + rng.standard_normal((5000, 1))
-    weights = stacking.stacking_weights(
-        residuals, np.tile([1.0, 4, 900], (5000, 1)), np.ones(5000), rng
-    )
-    np.testing.assert_allclose(weights, [0.8, 0.2, 0], atol=0.03)
-    assert stacking.contenders(residuals, np.ones(5000)).tolist() == [True, True, False]
+    stack = stack_of(np.tile([1.0, 4, 900], (5000, 1)), 1.0, rng)
+    np.testing.assert_allclose(stack.shares(rng), [0.8, 0.2, 0], atol=0.03)
+    assert stack.contenders().tolist() == [True, True, False]
 
 
 def test_stated_errors_decide_where_the_noise_hides_the_difference():
     rng = np.random.default_rng(0)
-    stated = np.tile([1e-6, 1e-4], (1000, 1))
-    residuals = rng.standard_normal((1000, 2)) * np.sqrt(stated) + rng.standard_normal((1000, 1))
-    assert stacking.stacking_weights(residuals, stated, np.ones(1000), rng)[0] > 0.9
+    assert stack_of(np.tile([1e-6, 1e-4], (1000, 1)), 1.0, rng).shares(rng)[0] > 0.9
+
+
+def test_a_member_that_is_exact_where_it_is_quiet_still_loses_if_it_is_worse_overall():
+    rng, quiet = np.random.default_rng(0), np.arange(4000) < 1000
+    variances = np.where(quiet[:, None], [1e-8, 1e-3], [1.0, 0.1])
+    assert stack_of(variances, np.where(quiet, 1e-8, 1.0), rng).shares(rng)[1] > 0.8
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ from hlsframework.contracts import Family, FamilyContext, GradedSpace, Predictor
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.link import LINKS, Linked
 
-_MOST_TERMS = 150  # a link is of use only where it makes the mean simple
+_FEW_TERMS = 150  # on the folds: a link is of use only where it makes the mean simple
+_MOST_TERMS, _RUNS_PER_TERM = 600, 100  # in the last fit, if there are the runs for so many
 _MOST_POINTS = 20_000
 _NEWTON_STEPS = 8
 _WIDEST_RESPONSE = 3.0  # the largest working standard deviation: g is not linear beyond it
@@ -94,7 +95,9 @@ class _Links:
     def fit(self, context: FamilyContext) -> Predictor:
         start, context = self.start, _thinned(context)
         eta = np.minimum(start.inner.value(context.points), start.ceiling)
-        return _reweighted(context, start.link, start.scale, eta)[0]
+        terms = np.clip(context.counts.sum() // _RUNS_PER_TERM, _FEW_TERMS, _MOST_TERMS)
+        terms = int(terms) if context.starts else _FEW_TERMS
+        return _reweighted(context, start.link, start.scale, eta, terms)[0]
 
 
 def _deviation(values: Floats, context: FamilyContext) -> float:
@@ -110,16 +113,14 @@ def _thinned(context: FamilyContext) -> FamilyContext:
 
 
 def _reweighted(
-    context: FamilyContext, name: str, scale: float, eta: Floats
+    context: FamilyContext, name: str, scale: float, eta: Floats, terms: int = _FEW_TERMS
 ) -> tuple[Linked, float]:
     """The fit that starts from `eta`, and its leave-one-out loss."""
     link, means, variances = LINKS[name], context.means / scale, context.variances / scale**2
     misses = means - link.mean(eta)
     least = np.maximum(np.sqrt(variances), np.abs(misses) / 3) / _WIDEST_RESPONSE
     slopes = np.maximum(link.slope(eta), least + 1e-12)
-    inner = auto_expansion(
-        context, eta + misses / slopes, variances / slopes**2, max_terms=_MOST_TERMS
-    )
+    inner = auto_expansion(context, eta + misses / slopes, variances / slopes**2, max_terms=terms)
     ceiling = float(eta.max()) + 3 * _HEADROOM
     inner, eta, leverages = _settled(
         inner, context.points, name, means, inner.fit_weights / slopes**2, ceiling

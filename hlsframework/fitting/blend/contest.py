@@ -10,7 +10,7 @@ import numpy as np
 from hlsframework._arrays import Bools, Floats
 from hlsframework.contracts import Family, FamilyContext, Predictor, checked
 from hlsframework.contracts.least_squares import cross_weighted
-from hlsframework.fitting.blend import stacking
+from hlsframework.fitting.blend.stacking import Stack
 from hlsframework.fitting.blend.workers import announce, side_by_side
 from hlsframework.fitting.linear import LinearFit, decoder_context, fit_linear
 from hlsframework.fitting.noise import Noise
@@ -51,9 +51,7 @@ class Contest:
 
     @cached_property
     def weights(self) -> Floats:
-        residuals, importance = self._evidence
-        stated = np.column_stack([each.held_out.variances[self.held] for each in self.candidates])
-        return stacking.stacking_weights(residuals, stated, importance, self.runs.rng())
+        return self._stack.shares(self.runs.rng())
 
     @property
     def shares(self) -> tuple[tuple[str, float], ...]:
@@ -86,7 +84,7 @@ class Contest:
         return attrs.evolve(self, candidates=candidates)
 
     def hopeful(self) -> Bools:
-        return stacking.contenders(*self._evidence)
+        return self._stack.contenders()
 
     def without_hopeless(self) -> "Contest":
         kept = [each for each, hope in zip(self.candidates, self.hopeful(), strict=True) if hope]
@@ -111,14 +109,15 @@ class Contest:
         ]
 
     @property
-    def _evidence(self) -> tuple[Floats, Floats]:
-        """The held-out residuals, (points, candidates), and the importance of each point."""
+    def _stack(self) -> Stack:
         runs, held = self.runs, self.held
         values = np.column_stack([each.held_out.values[held] for each in self.candidates])
-        own = np.min([each.held_out.variances[held] for each in self.candidates], axis=0)
-        variances = (self.noise.variance / runs.counts)[held] + own
-        residuals = runs.means[held, None] - np.clip(values, *self.bounds)
-        return residuals, stacking.importances(runs.weights[held], variances)
+        return Stack(
+            runs.means[held, None] - np.clip(values, *self.bounds),
+            np.column_stack([each.held_out.variances[held] for each in self.candidates]),
+            runs.weights[held],
+            (self.noise.variance / runs.counts)[held],
+        )
 
 
 def enter(

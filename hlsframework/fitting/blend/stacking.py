@@ -2,8 +2,16 @@
 
 They minimise sum_i a_i (sum_j w_j r_ij)^2 over w >= 0 that sum to 1: Breiman's stacked regression.
 The minimiser jumps about when members are alike, so it is averaged over Bayesian bootstrap samples.
+
+There are two choices of a_i. The input law's weights measure the error that is to be small, but
+noisily. Dividing by each residual's variance gives a likelihood, which ranks members far more
+sharply, but mostly by the quiet points. The second is used, and is moved towards the first by as
+much as the residuals clearly prefer that: a James-Stein compromise.
 """
 
+from functools import cached_property
+
+import attrs
 import numpy as np
 import scipy
 
@@ -17,57 +25,70 @@ _TRUST = 8.0  # 4 s^2 D / (D / 2)^2 = 8 s^2 / U, with D the sum of two members' 
 _QUIETEST = 1e-8  # of the typical variance, so that a few exact points cannot be all that counts
 
 
-def importances(weights: Floats, variances: Floats) -> Floats:
-    """The a_i of points with the sampler's `weights`, whose residuals have those `variances`.
+@attrs.frozen(eq=False)
+class Stack:
+    """Held-out `residuals`, and the variances that the members `stated`, both (m, members).
 
-    The error under the input law would have a_i = weights, but a few noisy points would then drown
-    the others. With the inverse variance the loss is a likelihood, which ranks members best.
+    The points have the sampler's `weights`, and their means have the variances `noise`.
     """
-    typical = np.average(variances, weights=weights)
-    return weights / (variances / typical + _QUIETEST) if typical > 0 else weights
 
+    residuals: Floats
+    stated: Floats
+    weights: Floats
+    noise: Floats
 
-def stacking_weights(
-    residuals: Floats, stated: Floats, importance: Floats, rng: np.random.Generator
-) -> Floats:
-    """For `residuals`, and the variances that the members `stated` there, both (m, members)."""
-    prior = _prior_rows(residuals, stated, importance)
-    rows = np.vstack([residuals, prior])
-    samples = (importance * rng.standard_exponential(len(importance)) for _ in range(_SAMPLES))
-    weights = np.mean(
-        [_best(rows, np.append(each, np.ones(len(prior)))) for each in samples], axis=0
-    )
-    weights[weights < min(_LEAST_WEIGHT, weights.max())] = 0
-    return weights / weights.sum()
+    def shares(self, rng: np.random.Generator) -> Floats:
+        sharp, plain = (self._averaged(importance, rng) for importance in self._importances)
+        gains = self._importances[1] * (
+            (self.residuals @ sharp) ** 2 - (self.residuals @ plain) ** 2
+        )
+        doubt = np.sum((gains - gains.mean()) ** 2)
+        if gains.sum() > np.sqrt(doubt):
+            sharp = plain + (sharp - plain) * doubt / gains.sum() ** 2
+        shares = np.where(sharp < min(_LEAST_WEIGHT, sharp.max()), 0, sharp)
+        return shares / shares.sum()
 
+    def contenders(self) -> Bools:
+        """Which members might yet earn a useful weight, with some luck."""
+        sharp, plain = self._importances
+        # The plain loss is too noisy to rule much out, so a member must do well there to stay.
+        return self._promising(sharp, _LUCK) | self._promising(plain, 0)
 
-def _prior_rows(residuals: Floats, stated: Floats, importance: Floats) -> Floats:
-    """Rows that add k sum_j w_j^2 U_j to the loss, for the errors U_j that the members state.
+    @cached_property
+    def _importances(self) -> tuple[Floats, Floats]:
+        """The two choices of a. Even in the plain one, a very noisy point counts less."""
+        variances = self.noise + self.stated.min(axis=1)
+        relative = variances / (np.average(variances, weights=self.weights) or 1.0)
+        return self.weights / (relative + _QUIETEST), self.weights / (relative + 1)
 
-    The residuals measure a difference in error D with a variance of about 4 s^2 D, for noise s^2.
-    A stated error is right to within about half of itself. The ratio k of those two variances is
-    small unless the errors are so far below the noise that the residuals cannot rank them.
-    """
-    errors = importance @ stated
-    if not errors.all():
-        return np.empty((0, len(errors)))
-    places = importance * stated.mean(axis=1)
-    noise = places @ (importance * np.min(residuals**2, axis=1)) / places.sum()
-    return np.diag(np.sqrt(_TRUST * noise / errors.mean() * errors))
+    def _averaged(self, importance: Floats, rng: np.random.Generator) -> Floats:
+        prior = self._prior_rows(importance)
+        rows, ones = np.vstack([self.residuals, prior]), np.ones(len(prior))
+        samples = (importance * rng.standard_exponential(len(importance)) for _ in range(_SAMPLES))
+        return np.mean([_best(rows, np.append(sample, ones)) for sample in samples], axis=0)
 
+    def _prior_rows(self, importance: Floats) -> Floats:
+        """Rows that add k sum_j w_j^2 U_j to the loss, for the errors U_j that the members state.
 
-def contenders(residuals: Floats, importance: Floats) -> Bools:
-    """Which members might yet earn a useful weight, with some luck.
+        The residuals measure a difference in error D with a variance of about 4 s^2 D, for noise
+        s^2. A stated error is right to within about half of itself. The ratio k of those two
+        variances is small unless the errors are too far below the noise to be ranked.
+        """
+        errors = importance @ self.stated
+        if not errors.all():
+            return np.empty((0, len(errors)))
+        places = importance * self.stated.mean(axis=1)
+        noise = places @ (importance * np.min(self.residuals**2, axis=1)) / places.sum()
+        return np.diag(np.sqrt(_TRUST * noise / errors.mean() * errors))
 
-    Moving the best blend, with residuals r, a fraction t of the way to a member with residuals
-    r + d is best at t = -<r, d> / <d, d>.
-    """
-    weights = _best(residuals, importance)
-    blended = residuals @ weights
-    towards = (residuals - blended[:, None]) * np.sqrt(importance)[:, None]
-    pulls = towards * (blended * np.sqrt(importance))[:, None]
-    hope = _LUCK * np.linalg.norm(pulls, axis=0) - pulls.sum(axis=0)
-    return hope >= (_USEFUL_WEIGHT - weights) * np.sum(towards**2, axis=0)
+    def _promising(self, importance: Floats, luck: float) -> Bools:
+        """The best blend, with residuals r, is best moved t = -<r, d> / <d, d> towards r + d."""
+        shares, roots = _best(self.residuals, importance), np.sqrt(importance)[:, None]
+        blended = (self.residuals @ shares)[:, None]
+        towards = (self.residuals - blended) * roots
+        pulls = towards * blended * roots
+        hope = luck * np.linalg.norm(pulls, axis=0) - pulls.sum(axis=0)
+        return hope >= (_USEFUL_WEIGHT - shares) * np.sum(towards**2, axis=0)
 
 
 def _best(residuals: Floats, importance: Floats) -> Floats:
