@@ -21,9 +21,10 @@ from hlsframework.fitting.noise import Noise, noise_is_settled
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
 from hlsframework.models.expansion import Expansion
 
-# The factors by which the variance of a shrunk linear fit, and of a blend, usually understates the
-# true error. They make 95% intervals cover 95% on the generated problems that are kept for tuning.
-USUAL_LINEAR, USUAL_BLEND = 1.3, 0.85
+# The factors by which a fit's own variance usually understates its true error: for a blend, for a
+# shrunk linear fit that beat the other families, and for one that met none. They make 95% intervals
+# cover about 95% on the generated problems that are kept for tuning.
+USUAL_BLEND, USUAL_LINEAR, USUAL_UNRIVALLED = 0.85, 1.3, 2.6
 _FACTORS = np.exp(np.linspace(-3, 40, 861))
 _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, which runs can overrule
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly

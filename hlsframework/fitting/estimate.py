@@ -13,6 +13,7 @@ from hlsframework.fitting.blend.contest import LINEAR, Contest, enter, hold_out
 from hlsframework.fitting.calibration import (
     USUAL_BLEND,
     USUAL_LINEAR,
+    USUAL_UNRIVALLED,
     checked_against,
     with_shown_misfit,
 )
@@ -73,7 +74,7 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
         return result
     blend = contest.sketch()
     error = USUAL_BLEND * _mean_variance(runs, blend)
-    if error > result.error:
+    if error > result.error and contest.linear_is_hopeful():
         return result
     return attrs.evolve(result, predictor=blend, error=error, shares=contest.shares)
 
@@ -81,14 +82,17 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
 def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:
     pilot, noise = pilot_fit(runs, draft=runs.recipe.adaptive)
     bounds = range_of(runs)
+    # A linear fit that has had no rival may be quite unsuited to the mean, and not know it.
+    rivalled = any(name != LINEAR for name, _ in families)
+    usual = USUAL_LINEAR if rivalled or pilot.determined <= _SIMPLE else USUAL_UNRIVALLED
     if not families or not _leaves_room(runs, pilot):
-        return linear_estimate(runs, noise, pilot, bounds)
+        return linear_estimate(runs, noise, pilot, bounds, usual)
     contest = enter(families, for_blending(runs, pilot), noise, bounds, pilot.expansion)
     if not contest.candidates:
-        return linear_estimate(runs, noise, pilot, bounds)
+        return linear_estimate(runs, noise, pilot, bounds, usual)
     contest = hold_out(contest, runs.folds_to_hold, screen=pilot.left_out)
     if _is_linear(contest):
-        return linear_estimate(runs, noise, pilot, bounds, contest.linear_held_out())
+        return linear_estimate(runs, noise, pilot, bounds, usual, contest.linear_held_out())
     held_out = contest.held_out()
     if contest.held.all():
         noise = refined_noise(

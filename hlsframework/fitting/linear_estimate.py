@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from hlsframework.contracts import Projection
-from hlsframework.fitting.calibration import USUAL_LINEAR, checked_against
+from hlsframework.fitting.calibration import checked_against
 from hlsframework.fitting.diagnostics import diagnose
 from hlsframework.fitting.linear import LinearFit, decoder_context, fit_linear
 from hlsframework.fitting.noise import Noise
@@ -13,12 +13,15 @@ from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.spaces import including
 from hlsframework.models.expansion import Expansion
 
+_ROUGH = 0.2  # by which the rate falls short of 1 for a mean that polynomials do not suit
+
 
 def linear_estimate(
     runs: OutputRuns,
     noise: Noise,
     pilot: LinearFit,
     bounds: tuple[float, float],
+    usual_if_shrunk: float,
     held_out: HeldOut | None = None,
 ) -> Estimate:
     """The decoder's fit, projected on any constraint. `held_out` saves work if it is at hand."""
@@ -36,9 +39,15 @@ def linear_estimate(
         held_out = _refitted_on_folds(runs, noise)
     bounds = max(bounds[0], projection.lower), min(bounds[1], projection.upper)
     fitted = np.clip(expansion.value(runs.points), *bounds)
-    usual = USUAL_LINEAR if expansion.shrunk else None
+    fit = linear.fit
+    floor = fit.misfit - fit.unresolved + fit.aliasing
+    # Shown misfit is measured, and sampling error, which falls at rate 1, is exact. It is the error
+    # from shrinking that a prior understates.
+    guessed = 1 - min(floor / (expansion.mean_square_error or 1.0), 1)
+    guessed *= min((1 - fit.rate) / _ROUGH, 1)
+    usual = 1 + (usual_if_shrunk - 1) * guessed if expansion.shrunk else None
     found, held_out = checked_against(runs, noise, held_out, fitted, usual)
-    fit, corrected = linear.fit, found.of_expansion(expansion)
+    corrected = found.of_expansion(expansion)
     # The pinned basis, decoder or constraint stays at fault however many runs are made.
     lasting = 0.0 if runs.recipe.families else found.misfit
     return Estimate(
@@ -46,7 +55,7 @@ def linear_estimate(
         error=corrected.mean_square_error,
         linear=fit,
         noise=noise,
-        floor=found.factor * (fit.misfit - fit.unresolved + fit.aliasing) + lasting,
+        floor=found.factor * floor + lasting,
         rate=fit.rate,
         bounds=bounds,
         violation=projection.violation,

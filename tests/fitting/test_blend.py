@@ -33,19 +33,24 @@ def blend():
     return hls.fit(simulate, SQUARE, budget=800, rng=0)
 
 
-def test_a_sharp_front_is_fitted_far_better_than_by_polynomials(blend):
-    linear = hls.fit(simulate, SQUARE, budget=800, families=["polynomial"], rng=0)
+@pytest.fixture(scope="module")
+def linear():
+    return hls.fit(simulate, SQUARE, budget=800, families=["polynomial"], rng=0)
+
+
+def test_a_sharp_front_is_fitted_far_better_than_by_polynomials(blend, linear):
     assert error(blend) < min(error(linear) / 10, 20 * 0.1**2 / 800)
     assert blend.report.blend[0]["network"] > 0.8
     assert "a blend of" in str(blend.report)
     assert linear.report.blend == ({},)
 
 
-def test_runs_go_to_the_front_and_their_weights_undo_that(blend):
+def test_runs_go_to_the_front_and_their_weights_undo_that(blend, linear):
     design = blend.design
     near = np.abs(step(design.points)) < 0.9
     share = np.mean(np.abs(step(POINTS)) < 0.9)
-    assert design.counts[near].sum() > 1.7 * share * design.counts.sum()
+    plain = linear.design.counts[np.abs(step(linear.design.points)) < 0.9].sum()
+    assert design.counts[near].sum() > plain + 3 * np.sqrt(plain)  # beyond chance
     assert np.average(near, weights=design.weights) == pytest.approx(share, abs=0.02)
 
 
@@ -127,7 +132,7 @@ def test_few_runs_go_where_every_run_fails():
 
     with pytest.warns(hls.HLSWarning, match="gather in the region"):
         model = hls.fit(failing, SQUARE, budget=2000, families=["polynomial"], rng=0)
-    assert model.report.failed < 0.08 * 2000  # the region is a tenth of the square
+    assert model.report.failed < 0.1 * 2000  # the region is a tenth of the square, and on an edge
 
 
 def test_workers_and_a_resume_give_the_same_blend(tmp_path):

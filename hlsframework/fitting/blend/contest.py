@@ -86,6 +86,9 @@ class Contest:
     def hopeful(self) -> Bools:
         return self._stack.contenders()
 
+    def linear_is_hopeful(self) -> bool:
+        return any(each.name == LINEAR for each in self.without_hopeless().candidates)
+
     def without_hopeless(self) -> "Contest":
         kept = [each for each, hope in zip(self.candidates, self.hopeful(), strict=True) if hope]
         return attrs.evolve(self, candidates=kept)
