@@ -13,12 +13,14 @@ from hlsframework.models.expansion import Expansion
 
 _PLAIN_SHARE = 0.4  # of the points: it bounds the harm of a fit that is wrong about its own error
 _CANDIDATES_PER_POINT, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 8, 2048, 8192
+_AMPLE_RUNS = 4  # for each new point, with which the allocator alone can follow the noise
+_UNEVEN = 3.0  # the ratio of a high noise level to a low one
 _STEPS, _STRIDE = 4, 0.5  # few and short, which keeps the density smooth
 
 
 @attrs.frozen
 class AutoSampler:
-    """Draws from the Christoffel law, and moves some points to where a blend's error falls most.
+    """Draws from the Christoffel law, and moves some points to where the fit's error falls most.
 
     Many candidates are drawn from that law. The first are kept as they are, and the others are
     kept with chances that a few steps towards the A-optimal design give. Weights undo the choice.
@@ -29,8 +31,7 @@ class AutoSampler:
         count = context.n_points
         size = int(np.clip(_CANDIDATES_PER_POINT * count, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
         kept = round(_PLAIN_SHARE * count)
-        linear = all(isinstance(each, Expansion) for each in context.predictors)
-        if linear or size < 2 * count or kept == count:
+        if size < 2 * count or kept == count or not _worth_moving(context):
             return plain.sample(context)
         candidates = plain.sample(attrs.evolve(context, n_points=size, max_points=size))
         need = _need(candidates, context)
@@ -40,6 +41,17 @@ class AutoSampler:
         rows = np.concatenate([np.arange(kept), kept + chosen])
         density = (kept + (size - kept) * chances[rows]) / count
         return Sample(candidates.points[rows], candidates.weights[rows] / density)
+
+
+def _worth_moving(context: SamplerContext) -> bool:
+    """For a linear fit that law is best, unless the noise is uneven and replicates are too few."""
+    if not all(isinstance(each, Expansion) for each in context.predictors):
+        return True
+    if context.noise_std is None or context.runs >= _AMPLE_RUNS * context.n_points:
+        return False
+    probes = context.inputs.sample(256, np.random.default_rng(0))
+    low, high = np.quantile(context.noise_std(probes), [0.1, 0.9], axis=0)
+    return bool(context.predictors) and bool((high > _UNEVEN * low).any())
 
 
 def _need(candidates: Sample, context: SamplerContext) -> Floats:
