@@ -174,7 +174,7 @@ def _replicate(
     A group's parts come from redrawing its inputs and holding the others (pick and freeze).
     """
     if len(groups):
-        base, other = _independent_pair(inputs, _POINTS_PER_GROUP // thinning, rng)
+        base, other = independent_pair(inputs, _POINTS_PER_GROUP // thinning, rng)
         weights = np.full(len(base), 1 / len(base))
         shared = columns(other)
         shared -= shared.mean(axis=0)
@@ -196,9 +196,7 @@ def _form(left: Floats, right: Floats, weights: Floats) -> Floats:
     return np.array([np.sum(left * right, axis=0), left[:, 0] @ right + right[:, 0] @ left])
 
 
-def _independent_pair(
-    inputs: Inputs, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def independent_pair(inputs: Inputs, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Two samples from one sequence of twice the dimension, so that they are jointly even."""
     doubled = IndependentInputs(inputs.names * 2, inputs.marginals * 2)
     points = doubled.sample(count, rng)

@@ -11,13 +11,17 @@ from hlsframework._arrays import Bools, Floats
 from hlsframework._errors import HLSWarning, InputError, suggest
 from hlsframework._text import printable
 from hlsframework.analysis.anova import Anova, anova
+from hlsframework.analysis.curves import CurveAnova
 from hlsframework.analysis.levels import normal_reach
-from hlsframework.models.record import FittedModel, drop_lone_output
+from hlsframework.models.named import NamedOutputs
+from hlsframework.models.record import drop_lone_output
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class SobolIndices:
     """Shares of the variance of E[y | x]. Each array is (names,), or (names, outputs).
+
+    For a curve they are the shares of its variance summed over the grid.
 
     Attributes
     ----------
@@ -31,6 +35,8 @@ class SobolIndices:
         The low and high ends of intervals at `level`.
     level : float
     output_names : tuple of str
+    along : SobolIndices or None
+        If the only output is a curve, the indices of each of its values: (names, len(grid)).
     """
 
     names: tuple[str, ...]
@@ -40,6 +46,7 @@ class SobolIndices:
     total_interval: tuple[Floats, Floats]
     level: float
     output_names: tuple[str, ...]
+    along: "SobolIndices | None" = attrs.field(default=None, repr=False)
 
     def __str__(self) -> str:
         header = [f"{kind} ({100 * self.level:g}% interval)" for kind in ("first", "total")]
@@ -69,9 +76,9 @@ def table(indices: SobolIndices, output: int) -> list[tuple[str, ...]]:
     return list(zip(map(printable, indices.names), *cells, strict=True))
 
 
-def sobol_indices(model: FittedModel, groups: Any, level: float) -> SobolIndices:
+def sobol_indices(outputs: NamedOutputs, groups: Any, level: float) -> SobolIndices:
     """The indices of every output, for each of the `groups`, or else for each input."""
-    inputs, outputs = model.inputs, dict(zip(model.output_names, model.outputs, strict=True))
+    model, inputs = outputs.model, outputs.model.inputs
     if not inputs.independent:
         raise InputError(
             "Sobol indices need independent inputs: under a dependent law or on an irregular "
@@ -80,15 +87,32 @@ def sobol_indices(model: FittedModel, groups: Any, level: float) -> SobolIndices
         )
     reach = normal_reach(level)
     names, members = _groups(groups, inputs.names)
-    columns = []
-    for name, output in outputs.items():
-        parts = anova(inputs, output, members)
-        columns.append(_shares(parts, output.misfit, reach))
+    columns, along = [], None
+    for number, (name, readout) in enumerate(zip(outputs.names, outputs.readouts, strict=True)):
+        if not readout.count:
+            columns.append(np.full((3, 2 * len(names)), np.nan))
+            continue
+        if readout.grid is None:
+            output = model.outputs[outputs.spans[number][0]]
+            parts, misfit = anova(inputs, output, members), output.misfit
+        else:
+            curve = CurveAnova.of(outputs.only([number]).scalars, readout, members)
+            parts, misfit = curve.overall(), float(readout.truncation.mean())
+            if len(outputs.names) == 1:
+                pairs = zip(curve.along(), readout.truncation, strict=True)
+                shares = [_shares(*pair, reach) for pair in pairs]
+                along = _indices(shares, names, level, outputs.column_names)
+        columns.append(_shares(parts, misfit, reach))
         if doubt := _doubt(parts):
-            subject = "The fit" if len(outputs) == 1 else f"Output {name!r}"
+            subject = "The fit" if len(outputs.names) == 1 else f"Output {name!r}"
             warnings.warn(f"{subject} {doubt}", HLSWarning, stacklevel=3)
-    shares = drop_lone_output(np.stack(columns, axis=-1))
-    first, total = np.split(shares, 2, axis=1)
+    return attrs.evolve(_indices(columns, names, level, outputs.names), along=along)
+
+
+def _indices(
+    columns: list[Floats], names: tuple[str, ...], level: float, output_names: tuple[str, ...]
+) -> SobolIndices:
+    first, total = np.split(drop_lone_output(np.stack(columns, axis=-1)), 2, axis=1)
     return SobolIndices(
         names=names,
         first=first[0],
@@ -96,7 +120,7 @@ def sobol_indices(model: FittedModel, groups: Any, level: float) -> SobolIndices
         first_interval=(first[1], first[2]),
         total_interval=(total[1], total[2]),
         level=level,
-        output_names=tuple(outputs),
+        output_names=output_names,
     )
 
 

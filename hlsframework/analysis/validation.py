@@ -13,16 +13,17 @@ from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning
 from hlsframework._text import aligned, shortened
 from hlsframework.analysis.levels import normal_reach
-from hlsframework.models.expansion import Expansion
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel, column, drop_lone_output
-from hlsframework.models.smoother import Smoother
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Validation:
     """How well each point's mean is predicted from the other points.
 
-    With several outputs, each attribute has a further, last axis with one entry for each.
+    With several outputs, each attribute has a further, last axis with one entry for each. An
+    optional output is judged where it is defined, and has NaN elsewhere. A curve has the residuals
+    and scores of its leading component, the mean coverage of all, and errors over all its values.
 
     Attributes
     ----------
@@ -59,6 +60,8 @@ def describe(validation: Validation, output: int) -> str:
     rmse, noise, coverage = np.column_stack(
         [validation.rmse, validation.noise_rmse, validation.coverage]
     )[output]
+    if np.isnan(rmse):
+        return "there is no fit"
     if np.isinf(rmse):
         return "some points cannot be predicted from the others"
     return (
@@ -73,50 +76,51 @@ def is_quick(model: FittedModel) -> bool:
     return by_formula * len(model.design.points) * model.space.size**2 <= 3e10
 
 
-def validate(model: FittedModel) -> Validation:
-    design = model.design
-    columns = [left_out(model, output) for output in range(len(model.outputs))]
-    residuals, scores = np.stack(columns, axis=-1)
-    lost = np.isnan(residuals)
+def validate(outputs: NamedOutputs) -> Validation:
+    count = len(outputs.names)
+    left = np.full((2, len(outputs.model.design.points), count), np.nan)
+    figures, lost = np.full((3, count), np.nan), np.zeros(left.shape[1], dtype=bool)
+    for number, (readout, span) in enumerate(zip(outputs.readouts, outputs.spans, strict=True)):
+        if not span:
+            continue
+        rows, own = outputs.model.defined(span), outputs.model.keeping(span, None)
+        residuals, scores = np.stack([left_out(own, k) for k in range(len(span))], axis=-1)
+        left[:, rows, number] = readout.unit * residuals[:, 0], scores[:, 0]
+        lost[rows] |= np.isnan(residuals).any(axis=1)
+        squares, noise, covered = np.average(
+            [
+                np.where(np.isnan(residuals), np.inf, residuals**2).sum(axis=1),
+                own.design.variances.reshape(residuals.shape).sum(axis=1),
+                np.mean(np.abs(scores) <= normal_reach(0.95), axis=1),
+            ],
+            axis=1,
+            weights=own.design.weights,
+        )
+        outside = np.array([readout.scatter, max(readout.scatter - readout.truncation.mean(), 0)])
+        figures[:, number] = (
+            *(readout.unit * np.sqrt(outside + np.array([squares, noise]))),
+            covered,
+        )
     if lost.any():
         warnings.warn(
-            f"{lost.any(axis=1).sum():,} of {len(lost):,} points cannot be predicted from the "
+            f"{lost.sum():,} of {len(lost):,} points cannot be predicted from the "
             "others, so the fit cannot be validated there. Use more points or a smaller basis.",
             HLSWarning,
             stacklevel=3,
         )
-
-    def root_mean(squares: Floats) -> Floats | float:
-        return drop_lone_output(np.sqrt(np.average(squares, axis=0, weights=design.weights)))
-
+    rmse, noise_rmse, coverage = map(drop_lone_output, figures)
     return Validation(
-        residuals=drop_lone_output(residuals),
-        scores=drop_lone_output(scores),
-        rmse=root_mean(np.where(lost, np.inf, residuals**2)),
-        noise_rmse=root_mean(design.variances.reshape(lost.shape)),
-        coverage=drop_lone_output(
-            np.average(np.abs(scores) <= normal_reach(0.95), axis=0, weights=design.weights)
-        ),
-        output_names=model.output_names,
+        residuals=drop_lone_output(left[0]),
+        scores=drop_lone_output(left[1]),
+        rmse=rmse,
+        noise_rmse=noise_rmse,
+        coverage=coverage,
+        output_names=outputs.names,
     )
 
 
 def left_out(model: FittedModel, number: int) -> Floats:
-    """The residuals and the scores of output `number`, (2, m)."""
-    design, output = model.design, model.outputs[number]
-    means = column(design.means, number)
-    if output.held_out is not None:
-        residuals, stds = output.held_out
-    else:
-        assert isinstance(output.predictor, Expansion)
-        residuals, variances = Smoother(
-            expansion=output.predictor,
-            points=design.points,
-            weights=design.weights,
-            means=means,
-            variances=column(design.variances, number),
-            output=number,
-        ).left_out()
-        stds = np.sqrt(variances)
-    rounding = 1e-13 * np.abs(means).max() + np.finfo(float).tiny
+    """The residuals and the scores, (2, m), of a scalar that is defined at every point."""
+    residuals, stds = model.held_out(number)
+    rounding = 1e-13 * np.abs(column(model.design.means, number)).max() + np.finfo(float).tiny
     return np.array([residuals, residuals / (stds + rounding)])

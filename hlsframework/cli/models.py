@@ -77,7 +77,7 @@ def predict(
     outside[complete] = ~law.contains(x[complete])
     why = "the point is outside the inputs' support, so the fit is extrapolated and its error bars"
     _warn_of(table, outside, f"{why} do not hold")
-    added = _result_names(surrogate.output_names, thresholds, table)
+    added = _result_names(surrogate.column_names, thresholds, table)
     results = np.full((len(x), len(added)), np.nan)
     if complete.any():
         results[complete] = _predictions(surrogate, x[complete], level, thresholds, target)

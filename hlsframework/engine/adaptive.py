@@ -1,6 +1,7 @@
 """The adaptive schedule: a few growing rounds, each planned from a fit of all runs before it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -13,8 +14,8 @@ from hlsframework.contracts.grading import Grading
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
 from hlsframework.fitting.blend.contest import LINEAR
-from hlsframework.fitting.given_noise import known_noise_std
-from hlsframework.fitting.outputs import estimate, sketch
+from hlsframework.fitting.given_noise import known_noise_std, per_column
+from hlsframework.fitting.outputs.fits import OutputFit, estimate, sketch
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.spaces import common_space
 from hlsframework.runs.failure_chance import hopeless_near
@@ -34,6 +35,15 @@ _LOW_DEGREE = 3  # higher ones draw points to the edges and tails, which only a 
 _MINOR = 0.25  # the polynomials' weight in a blend, below which they no longer shape the design
 _NEAR_TOLERANCE = 1.5  # a sketch's error within this factor calls for the full fit
 _MOST_GROWTH, _LEAST_GROWTH, _OVERSHOOT = 4, 1.3, 1.1  # of the runs, in a round towards a tolerance
+_GUIDES = 4  # the components of a curve that runs are planned for
+
+
+@attrs.frozen(eq=False)
+class _Guide:
+    """A scalar that runs are planned for: one of the estimates in the `fit` of an output."""
+
+    fit: OutputFit
+    estimate: Estimate
 
 
 def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None:
@@ -44,20 +54,26 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
     data = state.observations()
     # A round that is a small part of the budget is not worth the time that a blend takes.
     early = setup.tolerance is None and state.planned < _SHARES[1] * setup.budget / 2
-    estimates = sketch(setup.recipe, data.measured(), blend=not early)
-    if setup.tolerance is not None and _worst(estimates).rmse <= _NEAR_TOLERANCE * setup.tolerance:
-        estimates = estimate(setup.recipe, data.measured())
-        if _worst(estimates).rmse <= setup.tolerance:
+    fits = sketch(setup.recipe, data.measured(), blend=not early)
+    if not any(fit.estimates for fit in fits):
+        return _blind_round(setup, state, design, budget)
+    if setup.tolerance is not None and _worst(fits).rmse <= _NEAR_TOLERANCE * setup.tolerance:
+        fits = estimate(setup.recipe, data.measured())
+        if _worst(fits).rmse <= setup.tolerance:
             return None
-    runs = _round_size(setup, state.planned, budget, _worst(estimates))
+    runs = _round_size(setup, state.planned, budget, _worst(fits))
+    guides = [_Guide(fit, each) for fit in fits for each in _guiding(fit)]
+    estimates = [each.estimate for each in guides]
+    noise_at = partial(_noise_std, setup, guides, data.width)
     before, replicated = len(design), _replicated_share(setup, estimates)
-    design = _with_new_points(setup, state, design, estimates, runs, replicated)
+    design = _with_new_points(setup, state, design, estimates, noise_at, runs, replicated)
     minimum = (np.arange(len(design)) >= before).astype(np.int64)
     twice = _shuffled(setup, state, np.arange(before, len(design)))
     minimum[twice[: min(round(replicated * len(twice)), runs - len(twice))]] = 2
-    noise_std = _noise_std(setup, estimates, design.points)
+    noise_std, measured = noise_at(design.points), np.flatnonzero(data.counts)
     if setup.recipe.noise_std is None:  # a point's own runs say more than the smooth function
-        noise_std[np.flatnonzero(data.counts)] = np.sqrt([e.noise.variance for e in estimates]).T
+        for column, each in zip(noise_std.T, guides, strict=True):
+            column[measured[each.fit.part.rows]] = np.sqrt(each.estimate.noise.variance)
     counts = design.allocate(
         setup,
         runs,
@@ -67,11 +83,35 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
         fits=tuple(each.linear for each in estimates),
         predictors=tuple(each.predictor for each in estimates),
     )
-    return design.round(state.planned, counts, rmse=tuple(each.rmse for each in estimates))
+    return design.round(state.planned, counts, rmse=tuple(fit.rmse for fit in fits))
 
 
-def _worst(estimates: list[Estimate]) -> Estimate:
-    return max(estimates, key=lambda each: each.rmse)
+def _worst(fits: list[OutputFit]) -> OutputFit:
+    """Of those that have a fit: an optional output may never be defined."""
+    return max((fit for fit in fits if fit.estimates), key=lambda fit: fit.rmse)
+
+
+def _guiding(fit: OutputFit) -> list[Estimate]:
+    """Of a curve, a systematic sample of components, drawn in proportion to their errors.
+
+    Allocators count each scalar relative to its own error. The sample undoes that, so that the
+    components count as they do in the curve's own units.
+    """
+    if len(fit.estimates) < 2:
+        return list(fit.estimates)
+    running = np.cumsum([each.error for each in fit.estimates])
+    marks = running[-1] * (np.arange(_GUIDES) + 0.5) / _GUIDES
+    return [fit.estimates[number] for number in running.searchsorted(marks)]
+
+
+def _blind_round(setup: Setup, state: StudyState, design: PointSet, budget: int) -> Round:
+    """While no output is defined at enough points: as many runs again, at new points."""
+    runs, before = min(state.planned, budget), len(design)
+    if setup.n_points is None:
+        design = design.grown(setup, sampler_context(setup, state, setup.space, runs, runs))
+    first = before if len(design) > before else 0
+    counts = np.bincount(first + np.arange(runs) % (len(design) - first), minlength=len(design))
+    return design.round(state.planned, counts)
 
 
 def _shuffled(setup: Setup, state: StudyState, values: Ints) -> Ints:
@@ -84,6 +124,7 @@ def _with_new_points(
     state: StudyState,
     design: PointSet,
     estimates: list[Estimate],
+    noise_at: Callable[[Floats], Floats],
     runs: int,
     replicated: float,
 ) -> PointSet:
@@ -95,7 +136,7 @@ def _with_new_points(
         sampler_context(setup, state, _resolved_space(setup, estimates), wanted, runs),
         fits=tuple(each.linear for each in estimates),
         predictors=tuple(each.predictor for each in estimates),
-        noise_std=lambda points: _noise_std(setup, estimates, points),
+        noise_std=noise_at,
         runs=runs,
     )
     return design.grown(setup, context, _chance_of_use(state, design))
@@ -131,11 +172,11 @@ def _first_round(setup: Setup, state: StudyState, design: PointSet, budget: int)
     return design.round(state.planned, _shuffled(setup, state, counts))
 
 
-def _round_size(setup: Setup, spent: int, budget: int, worst: Estimate) -> int:
+def _round_size(setup: Setup, spent: int, budget: int, worst: OutputFit) -> int:
     if setup.tolerance is None:
         ends = [share * setup.budget for share in _SHARES if share * setup.budget > 2 * spent]
         return int(min(ends[0] - spent, budget)) if ends else budget
-    excess = np.log(worst.error) - np.log(max(setup.tolerance**2, 1e-300))
+    excess = np.log(worst.error) - np.log(max((setup.tolerance / worst.part.unit) ** 2, 1e-300))
     growth = np.exp(min(excess / worst.rate, np.log(_MOST_GROWTH)))
     runs = int(spent * (max(_OVERSHOOT * growth, _LEAST_GROWTH) - 1)) + 1
     return budget if runs > 0.8 * budget else runs  # a last round would be too small to pay
@@ -179,11 +220,13 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
     return space.with_indices(np.unique(np.vstack(kept), axis=0))
 
 
-def _noise_std(setup: Setup, estimates: list[Estimate], points: Floats) -> Floats:
-    """Of one run, (k, outputs)."""
-    known = known_noise_std(setup.recipe, points)
-    if known is not None:
-        return np.broadcast_to(known, (len(points), len(estimates)))
-    return np.sqrt(
-        np.column_stack([e.noise.at(points, e.predictor.value(points)) for e in estimates])
-    )
+def _noise_std(setup: Setup, guides: list[_Guide], width: int, points: Floats) -> Floats:
+    """Of one run, (k, guides), each in its own unit. A run gives `width` values."""
+    known = per_column(known_noise_std(setup.recipe, points), width)
+
+    def of(fit: OutputFit, result: Estimate) -> Floats:
+        if known is not None and fit.readout.grid is None:
+            return known[:, fit.part.columns.start] / fit.part.unit
+        return np.sqrt(result.noise.at(points, result.predictor.value(points)))
+
+    return np.column_stack([of(each.fit, each.estimate) for each in guides])

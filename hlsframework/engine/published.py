@@ -9,6 +9,7 @@ from hlsframework.contracts import FieldSpace
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
 from hlsframework.fitting.given_noise import given_noise_std, sample_noise_std
+from hlsframework.runs.moments import units_for
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
@@ -91,8 +92,17 @@ def _first_points(setup: Setup, state: StudyState, design: PointSet, budget: int
 def _noise_std(setup: Setup, state: StudyState, design: PointSet) -> Floats:
     pilots = [tally for tally in state.tallies if tally.plan.pilot]
     if pilots and len(design) == len(state.tallies[-1].plan.points):
-        return sample_noise_std(state.moments(pilots).pooled())
+        return _by_output(state, sample_noise_std(state.moments(pilots).pooled()))
     if not getattr(setup.allocator, "needs_noise", True) and setup.recipe.noise_std is None:
         return np.ones((len(design), 1))
     known = given_noise_std(setup.recipe, design.points)
-    return np.ones((len(design), 1)) if known is None else known
+    if known is None:
+        return np.ones((len(design), 1))
+    return known / units_for(known.max(axis=0))  # allocators square it
+
+
+def _by_output(state: StudyState, noise_std: Floats) -> Floats:
+    """A curve counts as one output, whose noise is the root mean square of its values'."""
+    if state.layout is None or not state.layout.has_curve:
+        return noise_std
+    return np.sqrt(state.layout.over_outputs(np.add, noise_std**2) / state.layout.lengths)

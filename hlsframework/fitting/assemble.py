@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
-from hlsframework._text import shortened
+from hlsframework._errors import InputError
 from hlsframework.contracts import FieldSpace, Space
 from hlsframework.contracts.spaces import condition_number
 from hlsframework.fitting.diagnostics import about_levels
-from hlsframework.fitting.outputs import estimate
+from hlsframework.fitting.output_runs import OutputRuns
+from hlsframework.fitting.outputs.fits import OutputFit, estimate
 from hlsframework.fitting.recipe import Recipe
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.shared_seeds import SeededRuns, about_shared_noise
@@ -19,7 +20,7 @@ from hlsframework.fitting.spaces import common_space
 from hlsframework.inputs.heavy_tails import infinite_variance_warnings
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.record import Design, FittedModel, OutputModel
-from hlsframework.models.report import Report, output_names
+from hlsframework.models.report import Report, about_output, output_names
 from hlsframework.runs.moments import Observations
 
 
@@ -37,40 +38,44 @@ def assemble(
     `seeded` are the single runs, if they share seeds between points.
     """
     data = data.measured()
-    estimates, means = estimate(recipe, data), data.moments.pooled().mean
+    fits = estimate(recipe, data)
     if seeded is not None:
-        estimates = [seeded.widening(each, output) for output, each in enumerate(estimates)]
+        fits = [seeded.widened(fit) for fit in fits]
+    if not (estimates := [each for fit in fits for each in fit.estimates]):
+        raise InputError(
+            "Too few runs defined any output for a fit. Make more runs, or narrow the inputs to "
+            "where the outputs are defined."
+        )
     space, terms = common_space(recipe.space, [_space_of(each) for each in estimates])
-    variances = np.column_stack([each.noise.expected / data.counts for each in estimates])
-    design = Design(
-        points=data.points,
-        weights=data.weights,
-        counts=data.counts,
-        means=means,
-        variances=variances,
-    )
-    total, floor, rates = np.array([(e.error, e.floor, e.rate) for e in estimates]).T
-    floor = np.clip(floor, 0, total)
-    squeeze = (lambda column: float(column[0])) if len(estimates) == 1 else np.asarray
-    history = (*account.pop("history", ()), (runs, tuple(np.sqrt(total).tolist())))
-    names = account["output_names"] = output_names(account.get("output_names", ()), len(estimates))
+    design = _design(data, fits)
+    total, floor, rates, units = np.array([(f.error, f.floor, f.rate, f.part.unit) for f in fits]).T
+    squeeze = (lambda column: float(column[0])) if len(fits) == 1 else np.asarray
+    history = (*account.pop("history", ()), (runs, tuple(fit.rmse for fit in fits)))
+    given = [fit.part.name for fit in fits if fit.part.name is not None]
+    given = given if len(given) == len(fits) else account.get("output_names", ())
+    names = account["output_names"] = output_names(given, len(fits))
     found = [
         *warnings,
         *about_levels(recipe.inputs, data.points),
-        *infinite_variance_warnings(recipe.inputs, data.points, means, names),
-        *_warnings(names, estimates),
-        *(about_shared_noise(data, estimates) if seeded is None else ()),
+        *_about_tails(recipe, data, names, fits),
+        *_warnings(names, [_own_warnings(recipe, fit) for fit in fits]),
+        *(about_shared_noise(fits) if seeded is None else ()),
     ]
+    readouts = tuple(fit.readout for fit in fits)
+    defined = tuple(float(fit.part.data.counts.sum() / data.counts.sum()) for fit in fits)
+    curves = tuple((0, 0) if each.grid is None else each.shapes.shape for each in readouts)
     report = Report(
         method=recipe.method_name,
         runs=runs,
         evaluations=recipe.space.evaluations if isinstance(recipe.space, FieldSpace) else 0,
         n_points=len(data.points),
         n_terms=space.size,
-        blend=tuple(dict(each.shares) for each in estimates),
-        rmse=squeeze(np.sqrt(total)),
-        noise_rmse=squeeze(np.sqrt(total - floor)),
-        misfit_rmse=squeeze(np.sqrt(floor)),
+        blend=tuple(fit.shares for fit in fits),
+        defined=defined if min(defined) < 1 else (),
+        curves=curves if any(map(any, curves)) else (),
+        rmse=squeeze(units * np.sqrt(total)),
+        noise_rmse=squeeze(units * np.sqrt(total - floor)),
+        misfit_rmse=squeeze(units * np.sqrt(floor)),
         runs_to_halve=squeeze(_runs_to_halve(total, floor, rates, runs)),
         condition=condition_number(space, data.points, data.weights),
         violation=max(each.violation for each in estimates),
@@ -78,11 +83,42 @@ def assemble(
         warnings=tuple(dict.fromkeys(found)),
         **account,
     )
-    columns = zip(estimates, terms, means.T, variances.T, strict=True)
-    outputs = tuple(_output(space, *each) for each in columns)
+    scalars = zip((each for fit in fits for each in fit.runs), estimates, terms, strict=True)
+    counts = (_own_counts(data, fit) for fit in fits for _ in fit.runs)
     return FittedModel(
-        inputs=recipe.inputs, design=design, report=report, space=space, outputs=outputs
+        inputs=recipe.inputs,
+        design=design,
+        report=report,
+        space=space,
+        outputs=tuple(
+            _output(space, *each, own) for each, own in zip(scalars, counts, strict=True)
+        ),
+        readouts=() if all(each.is_plain for each in readouts) else readouts,
     )
+
+
+def _design(data: Observations, fits: list[OutputFit]) -> Design:
+    """With a column for each scalar, which is NaN where its output was never defined."""
+    scalars = [
+        (fit.part.rows, *each) for fit in fits for each in zip(fit.runs, fit.estimates, strict=True)
+    ]
+    means, variances = np.full((2, len(data.points), len(scalars)), np.nan)
+    for number, (rows, runs, result) in enumerate(scalars):
+        means[rows, number] = runs.means
+        variances[rows, number] = result.noise.expected / runs.counts
+    return Design(
+        points=data.points,
+        weights=data.weights,
+        counts=data.counts,
+        means=means,
+        variances=variances,
+    )
+
+
+def _own_counts(data: Observations, fit: OutputFit) -> Ints | None:
+    counts = np.zeros(len(data.points), dtype=np.int64)
+    counts[fit.part.rows] = fit.runs[0].counts
+    return None if np.array_equal(counts, data.counts) else counts
 
 
 def _space_of(result: Estimate) -> Space | None:
@@ -92,9 +128,10 @@ def _space_of(result: Estimate) -> Space | None:
 
 
 def _output(
-    space: Space, result: Estimate, terms: Ints, means: Floats, variances: Floats
+    space: Space, runs: OutputRuns, result: Estimate, terms: Ints, counts: Ints | None
 ) -> OutputModel:
     predictor, held_out = result.predictor, result.held_out
+    means, variances = runs.means, result.noise.expected / runs.counts
     if isinstance(predictor, Expansion):
         predictor = attrs.evolve(predictor, space=space, terms=terms)
     return OutputModel(
@@ -102,23 +139,53 @@ def _output(
         noise=result.noise.function,
         lower=result.bounds[0],
         upper=result.bounds[1],
+        counts=counts,
         held_out=None
         if held_out is None
         else np.array([means - held_out.values, np.sqrt(variances + held_out.variances)]),
     )
 
 
-def _warnings(names: tuple[str, ...], estimates: list[Estimate]) -> Iterator[str]:
+def _about_tails(
+    recipe: Recipe, data: Observations, names: tuple[str, ...], fits: list[OutputFit]
+) -> list[str]:
+    """Of the outputs that every point has. A curve is judged by its leading component."""
+    whole = {
+        name: fit.runs[0].means
+        for name, fit in zip(names, fits, strict=True)
+        if fit.runs and len(fit.part.rows) == len(data.points)
+    }
+    if not whole:
+        return []
+    means = np.column_stack(list(whole.values()))
+    return list(infinite_variance_warnings(recipe.inputs, data.points, means, tuple(whole)))
+
+
+def _own_warnings(recipe: Recipe, fit: OutputFit) -> tuple[str, ...]:
+    """A curve has those of its leading component: the others would say much the same."""
+    if not fit.estimates:
+        return (
+            f"It is defined at only {len(fit.part.rows)} points, too few for a fit, so its "
+            "predictions are NaN. Make more runs, or narrow the inputs to where it is defined.",
+        )
+    if fit.readout.grid is None or recipe.projector is None:
+        return fit.estimates[0].warnings
+    unconstrained = "The projector does not constrain a curve. Give it bounds with hls.Output."
+    return (*fit.estimates[0].warnings, unconstrained)
+
+
+def _warnings(names: tuple[str, ...], found: list[tuple[str, ...]]) -> Iterator[str]:
     """Each once, with the name of its output unless all of them share it."""
-    for name, result in zip(names, estimates, strict=True):
-        for warning in result.warnings:
-            shared = all(warning in each.warnings for each in estimates)
-            yield warning if shared else f"Output {shortened(name)!r}: {warning}"
+    shared = set(found[0]).intersection(*found)
+    for name, own in zip(names, found, strict=True):
+        yield from (each if each in shared else about_output(name, each) for each in own)
 
 
 def _runs_to_halve(total: Floats, floor: Floats, rates: Floats, runs: int) -> Floats:
     room = total / 4 - floor
     with np.errstate(all="ignore"):
         return np.where(
-            room > 0, np.ceil(runs * (((total - floor) / room) ** (1 / rates) - 1)), np.inf
+            (room > 0) & (room < np.inf),
+            np.ceil(runs * (((total - floor) / room) ** (1 / rates) - 1)),
+            np.inf,
         )

@@ -33,6 +33,18 @@ def given_noise_std(recipe: Recipe, points: Floats) -> Floats | None:
     return known_noise_std(recipe, points)
 
 
+def per_column(noise_std: Floats | None, width: int) -> Floats | None:
+    """With a column for each of the `width` values that a run gives."""
+    if noise_std is None:
+        return None
+    if noise_std.shape[1] not in (1, width):
+        raise InputError(
+            f"noise_std gives {noise_std.shape[1]} values per point, but the simulator has "
+            f"{width} outputs."
+        )
+    return np.broadcast_to(noise_std, (len(noise_std), width))
+
+
 def sample_noise_std(moments: Moments) -> Floats:
     """The sample standard deviation at each point, (m, outputs)."""
     return _lift_zeros(moments.variance, np.maximum(moments.freedom, 1)[:, None])

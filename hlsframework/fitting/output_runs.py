@@ -6,11 +6,15 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
-from hlsframework._errors import InputError
 from hlsframework._streams import Stream, stream
-from hlsframework.fitting.given_noise import given_noise_std, known_noise_std, sample_noise_std
+from hlsframework.fitting.given_noise import (
+    given_noise_std,
+    known_noise_std,
+    per_column,
+    sample_noise_std,
+)
 from hlsframework.fitting.recipe import Recipe
-from hlsframework.runs.moments import Moments, Observations
+from hlsframework.runs.moments import Moments, Observations, Part
 
 FOLDS = 4
 MOST_BLENDED_OUTPUTS = 20
@@ -20,7 +24,7 @@ _SMALL_DESIGN = 100  # points, below which a quarter is too much to do without, 
 
 @attrs.frozen(kw_only=True, eq=False)
 class OutputRuns:
-    """The runs of output number `output` at m distinct `points`.
+    """The runs of one scalar at m distinct `points`. `output` is its column in a run's results.
 
     Attributes
     ----------
@@ -103,43 +107,38 @@ class HeldOut:
 
 
 def by_output(recipe: Recipe, data: Observations) -> list[OutputRuns]:
-    """Every point of `data` must have a run."""
-    known = _per_output(known_noise_std(recipe, data.points), data)
-    weighting: Floats | None
-    if data.pilot is not None:
-        weighting = sample_noise_std(data.pilot.pooled())
-    elif recipe.adaptive or not getattr(recipe.decoder, "needs_noise", True):
-        weighting = known
-    else:
-        weighting = _per_output(given_noise_std(recipe, data.points), data)
-    replicates = data.moments if data.pilot is None else data.moments + data.pilot
-    count = len(data.points)
+    """For each of ``data.parts()``, in multiples of its unit. Of a curve, only its first value.
+
+    Every point of `data` must have a run.
+    """
+    parts = data.parts()
+    known = given = per_column(known_noise_std(recipe, data.points), data.width)
+    if data.pilot is None and not recipe.adaptive and getattr(recipe.decoder, "needs_noise", True):
+        given = per_column(given_noise_std(recipe, data.points), data.width)
+    blended = len(parts) <= MOST_BLENDED_OUTPUTS
+    return [_of_part(recipe, part, known, given, blended) for part in parts]
+
+
+def _of_part(
+    recipe: Recipe, part: Part, known: Floats | None, given: Floats | None, blended: bool
+) -> OutputRuns:
+    def own(noise_std: Floats | None) -> Floats | None:
+        return None if noise_std is None else noise_std[part.rows, part.columns.start] / part.unit
+
+    data, unit, count = part.data, part.unit, len(part.rows)
+    halves, pilot = data.moments.of_output(0), data.pilot and data.pilot.of_output(0)
     # At random, since a sweep or a Sobol sequence would give every fourth point the same region.
     order = stream(recipe.key, Stream.FITTING).permutation(count)
-    folds = order % (FOLDS if count >= _SMALL_DESIGN else 2 * FOLDS)
-    return [
-        OutputRuns(
-            recipe=recipe,
-            output=output,
-            blended=data.n_outputs <= MOST_BLENDED_OUTPUTS,
-            points=data.points,
-            weights=data.weights,
-            halves=data.moments.of_output(output),
-            replicates=replicates.of_output(output),
-            folds=folds,
-            known_std=None if known is None else known[:, output],
-            weighting_std=None if weighting is None else weighting[:, output],
-        )
-        for output in range(data.n_outputs)
-    ]
-
-
-def _per_output(noise_std: Floats | None, data: Observations) -> Floats | None:
-    if noise_std is None:
-        return None
-    if noise_std.shape[1] not in (1, data.n_outputs):
-        raise InputError(
-            f"noise_std gives {noise_std.shape[1]} values per point, but the simulator has "
-            f"{data.n_outputs} outputs."
-        )
-    return np.broadcast_to(noise_std, (len(data.points), data.n_outputs))
+    return OutputRuns(
+        recipe=recipe if unit == 1 else attrs.evolve(recipe, unit=unit),
+        output=part.columns.start,
+        blended=blended,
+        declared_range=(part.declared.lower / unit, part.declared.upper / unit),
+        points=data.points,
+        weights=data.weights,
+        halves=halves,
+        replicates=halves if pilot is None else halves + pilot,
+        folds=order % (FOLDS if count >= _SMALL_DESIGN else 2 * FOLDS),
+        known_std=own(known),
+        weighting_std=sample_noise_std(pilot.pooled())[:, 0] if pilot and count else own(given),
+    )

@@ -24,7 +24,8 @@ class Recipe:
 
     `adaptive` is False for a published method, which weights by the noise that it is given.
     `families` are those to blend, with their names, and none if the linear fit is pinned. If the
-    user left the choice to us, some may be passed over where they cannot help.
+    user left the choice to us, some may be passed over where they cannot help. Fits are in
+    multiples of `unit`, but a projector works in the user's units.
     """
 
     inputs: contracts.Inputs
@@ -38,15 +39,22 @@ class Recipe:
     chooses_families: bool
     noise: contracts.NoiseModel
     noise_std: float | Callable[[Floats], Any] | None
+    unit: float = 1.0
 
     def project(self, space: contracts.Space, start: Floats, output: int) -> contracts.Projection:
         if self.projector is None:
             return contracts.Projection(start)
-        rng = stream(self.key, Stream.PROJECTOR)
+        rng, unit = stream(self.key, Stream.PROJECTOR), self.unit
         context = contracts.ProjectorContext(
-            inputs=self.inputs, space=space, coefficients=start, rng=rng, output=output
+            inputs=self.inputs, space=space, coefficients=unit * start, rng=rng, output=output
         )
-        return checked.project(self.projector, context)
+        found = checked.project(self.projector, context)
+        return attrs.evolve(
+            found,
+            coefficients=found.coefficients / unit,
+            lower=found.lower / unit,
+            upper=found.upper / unit,
+        )
 
 
 def make_recipe(

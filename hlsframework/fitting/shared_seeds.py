@@ -10,8 +10,8 @@ import scipy
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.fitting.calibration import effective_count
+from hlsframework.fitting.outputs.fits import OutputFit
 from hlsframework.fitting.result import Estimate
-from hlsframework.runs.moments import Observations
 
 _MOST_RUNS = 50_000
 _CHANCE = 1e-4  # of a warning on independent runs
@@ -25,6 +25,16 @@ class SeededRuns:
     points: Floats
     values: Floats
     seeds: Ints
+
+    def widened(self, fit: OutputFit) -> OutputFit:
+        """`fit`, with each of its scalars widened by the runs that defined it."""
+        if not fit.estimates:
+            return fit
+        values = fit.readout.scalars(self.values[:, fit.part.columns])
+        rows = np.isfinite(values[:, 0])
+        own = SeededRuns(self.points[rows], values[rows], self.seeds[rows])
+        widened = (own.widening(each, k) for k, each in enumerate(fit.estimates))
+        return attrs.evolve(fit, estimates=tuple(widened))
 
     def widening(self, result: Estimate, output: int) -> Estimate:
         """`result` with the error of a mean of B realisations, as Student's t has it.
@@ -52,15 +62,16 @@ class SeededRuns:
         return result.widened(misfit=factor * max(whole - level, 0), shift=factor * level)
 
 
-def about_shared_noise(data: Observations, estimates: list[Estimate]) -> list[str]:
+def about_shared_noise(fits: list[OutputFit]) -> list[str]:
     """A warning if means lie far closer to the fit than their replicates' spread allows."""
-    pooled = data.moments.pooled()
-    rows = pooled.freedom > 0
-    for output, result in enumerate(estimates if rows.any() else ()):
-        own = pooled.variance[rows, output] / pooled.count[rows]
+    leading = [(fit.runs[0], fit.estimates[0]) for fit in fits if fit.estimates]
+    for runs, result in leading:
+        if not (rows := runs.counts > 1).any() or not runs.freedom[rows].all():
+            continue
+        own = runs.squares[rows] / runs.freedom[rows] / runs.counts[rows]
         if result.held_out is None:  # the residuals of least squares lack a degree for each term
             values, fitted = (
-                result.predictor.value(data.points[rows]),
+                result.predictor.value(runs.points[rows]),
                 len(result.linear.coefficients),
             )
         else:
@@ -68,10 +79,10 @@ def about_shared_noise(data: Observations, estimates: list[Estimate]) -> list[st
         kept = 1 - fitted / len(rows)
         if not own.any() or kept <= 0:
             continue
-        ratio = np.sum((pooled.mean[rows, output] - values) ** 2) / own.sum() / kept
+        ratio = np.sum((runs.means[rows] - values) ** 2) / own.sum() / kept
         carriers = effective_count(np.sqrt(own))
-        chance = scipy.special.fdtr(kept * carriers, carriers * pooled.freedom[rows].mean(), ratio)
-        if ratio < 1 - _SHARED and chance < _CHANCE / len(estimates):
+        chance = scipy.special.fdtr(kept * carriers, carriers * runs.freedom[rows].mean(), ratio)
+        if ratio < 1 - _SHARED and chance < _CHANCE / len(leading):
             return [
                 f"The means scatter about the fit only {np.sqrt(ratio):.2g} times as much as their "
                 "replicates say that they should. The runs probably use the same seeds at every "

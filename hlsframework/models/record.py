@@ -1,18 +1,20 @@
 """The plain record of a fit, which analysis and presentation read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints, read_only, row_blocks
-from hlsframework.contracts import Inputs, NoiseFunction, Predictor, Space
+from hlsframework._arrays import Bools, Floats, Ints, read_only, row_blocks
+from hlsframework.contracts import FieldSpace, Inputs, NoiseFunction, Predictor, Space
 from hlsframework.models.expansion import Expansion, combine, projection, slopes
 from hlsframework.models.noise import LogVarianceSeries
+from hlsframework.models.readout import Readout
 from hlsframework.models.report import Report
 from hlsframework.models.single_runs import SingleRuns
+from hlsframework.models.smoother import Smoother
 
 
 def _by_output(values: Floats) -> Floats:
@@ -31,7 +33,7 @@ class Design:
     counts : ndarray of int, shape (m,)
         The runs at each point that the fit used.
     means, variances : ndarray of shape (m,), or (m, outputs)
-        The mean of those runs, and the variance of that mean.
+        The mean of those runs, and the variance of that mean. NaN where no run defined an output.
     """
 
     points: Floats = attrs.field(converter=read_only)
@@ -47,10 +49,12 @@ class Design:
 
 @attrs.frozen(kw_only=True, eq=False)
 class OutputModel:
-    """One output: its `predictor`, whose values are clipped to `lower` and `upper`, and its noise.
+    """One scalar: its `predictor`, whose values are clipped to `lower` and `upper`, and its noise.
 
     `held_out`, (2, m), has each point's residual in a fit that did not see it, and the standard
     deviation expected of that residual. It is None for a fit that is validated by formula.
+    `counts` are the runs that defined it at each point of the design, or None if all did. Points
+    with none are left out of `held_out`, and of the predictor's own arrays.
     """
 
     predictor: Predictor
@@ -58,6 +62,7 @@ class OutputModel:
     lower: float = -np.inf
     upper: float = np.inf
     held_out: Floats | None = None
+    counts: Ints | None = None
 
     @property
     def linear(self) -> bool:
@@ -90,6 +95,10 @@ class FittedModel:
 
     Their results have a last axis for the outputs. The linear outputs share one `space`, which is
     evaluated once for all of them.
+
+    If there are `readouts`, then `outputs`, the `design` and these methods are of the scalars that
+    were fitted, and not of the outputs that the `report` and the `single_runs` speak of.
+    `NamedOutputs` turns either into the other.
     """
 
     inputs: Inputs
@@ -98,6 +107,7 @@ class FittedModel:
     space: Space
     outputs: tuple[OutputModel, ...]
     single_runs: SingleRuns | None = None
+    readouts: tuple[Readout, ...] = ()
 
     @property
     def output_names(self) -> tuple[str, ...]:
@@ -138,10 +148,59 @@ class FittedModel:
                 result[rows, column] = output.noise_std(points[rows])
         return result
 
-    def interval(self, centre: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """`centre` less and plus `margin`, within each output's bounds."""
-        lower, upper = self.bounds
-        return np.maximum(centre - margin, lower), np.minimum(centre + margin, upper)
+    def defined(self, scalars: Sequence[int]) -> Bools:
+        """The points of the design at which any of those `scalars` is defined."""
+        own = (self.outputs[k].counts for k in scalars)
+        return np.any([(self.design.counts if each is None else each) > 0 for each in own], axis=0)
+
+    def held_out(self, number: int) -> Floats:
+        """As in `OutputModel`, or else by formula, for a scalar that every point defines."""
+        design, output = self.design, self.outputs[number]
+        if output.held_out is not None:
+            return output.held_out
+        assert isinstance(output.predictor, Expansion)
+        residuals, variances = Smoother(
+            expansion=output.predictor,
+            points=design.points,
+            weights=design.weights,
+            means=column(design.means, number),
+            variances=column(design.variances, number),
+            output=number,
+        ).left_out()
+        return np.array([residuals, np.sqrt(variances)])
+
+    def keeping(self, scalars: Sequence[int], columns: Sequence[int] | None) -> "FittedModel":
+        """Those `scalars` where any is defined, with those `columns` of the single runs, or none.
+
+        The report and the readouts are left to the caller.
+        """
+        design, rows, runs = self.design, self.defined(scalars), self.single_runs
+        own = [self.outputs[k].counts for k in scalars]
+        shared = own[0] if all(np.array_equal(each, own[0]) for each in own) else None  # type: ignore[arg-type]
+
+        def kept(number: int) -> OutputModel:
+            output = self.outputs[number]
+            if isinstance(self.space, FieldSpace) and output.shrunk:  # its prior goes by its number
+                output = attrs.evolve(output, held_out=self.held_out(number))
+            counts = None if shared is not None or output.counts is None else output.counts[rows]
+            return attrs.evolve(output, counts=counts)
+
+        def part(values: Floats) -> Floats:
+            return values.reshape(len(values), -1)[:, scalars][rows]
+
+        weights = design.weights[rows]
+        return attrs.evolve(
+            self,
+            outputs=tuple(map(kept, scalars)),
+            single_runs=None if runs is None or columns is None else runs.keeping(rows, columns),
+            design=Design(
+                points=design.points[rows],
+                weights=weights * (design.weights.mean() / weights.mean()),
+                counts=(design.counts if shared is None else shared)[rows],
+                means=part(design.means),
+                variances=part(design.variances),
+            ),
+        )
 
     @cached_property
     def _linear_coefficients(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hlsframework._arrays import read_only
 from hlsframework._errors import HLSWarning
-from hlsframework._text import aligned, printable, shortened
+from hlsframework._text import aligned, counted, printable, shortened
 
 _ENDINGS = {
     "budget": "the budget is spent",
@@ -62,8 +62,14 @@ class Report:
         For a blend, the terms are those of its projection on the polynomials.
     blend : tuple of dict
         For each output, the weight of each family by name. Empty where the fit is linear.
+    defined : tuple of float
+        For each output, the share of the successful runs that defined it. Empty if all did.
+    curves : tuple of (int, int)
+        For each output, its components and its values, or zeros if it is no curve. Empty if none
+        is one.
     rmse : float
-        The estimated root-mean-square error under the input law.
+        The estimated root-mean-square error under the input law. For a curve, the mean is over
+        its values too, and includes what the components leave out.
     noise_rmse, misfit_rmse : float
         The part that more runs would cut, and the part that the basis cannot represent. Their
         squares add up to that of `rmse`.
@@ -89,6 +95,8 @@ class Report:
     n_points: int
     n_terms: int
     blend: tuple[Mapping[str, float], ...] = ()
+    defined: tuple[float, ...] = ()
+    curves: tuple[tuple[int, ...], ...] = ()
     rmse: Any = attrs.field(converter=_per_output)
     noise_rmse: Any = attrs.field(converter=_per_output)
     misfit_rmse: Any = attrs.field(converter=_per_output)
@@ -112,6 +120,38 @@ class Report:
         return aligned(rows)
 
 
+def about_output(name: str, warning: str) -> str:
+    return f"Output {shortened(name)!r}: {warning}"
+
+
+def of_outputs(report: Report, numbers: Sequence[int], units: Any = 1.0) -> Report:
+    """The report on those outputs, in multiples of `units`, less the warnings about others."""
+
+    def chosen(entries: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(entries[k] for k in numbers) if len(entries) else ()
+
+    def errors(values: Any, units: Any = units) -> Any:
+        own = np.atleast_1d(values)[list(numbers)] / units
+        return own if len(own) > 1 else own[0]
+
+    names = chosen(report.output_names)
+    others = {about_output(name, "") for name in report.output_names}
+    others -= {about_output(name, "") for name in names}
+    return attrs.evolve(
+        report,
+        output_names=names,
+        blend=chosen(report.blend),
+        defined=chosen(report.defined),
+        curves=chosen(report.curves),
+        rmse=errors(report.rmse),
+        noise_rmse=errors(report.noise_rmse),
+        misfit_rmse=errors(report.misfit_rmse),
+        runs_to_halve=errors(report.runs_to_halve, 1),
+        history=tuple((n, tuple(np.atleast_1d(errors(e)).tolist())) for n, e in report.history),
+        warnings=tuple(each for each in report.warnings if not each.startswith(tuple(others))),
+    )
+
+
 def warn_caller(report: Report) -> None:
     """Issue the report's warnings, at the line that called the function that calls this one."""
     for warning in report.warnings:
@@ -124,7 +164,8 @@ def summary(report: Report) -> list[tuple[str, str]]:
     ending = _ENDINGS.get(report.stop_reason, report.stop_reason)
     blends = report.blend if any(report.blend) else ()
     fit = f"method {report.method!r}, {report.n_terms:,} terms"
-    if len(blends) == 1:
+    curves = report.curves or ((0, 0),) * len(report.output_names)
+    if len(blends) == 1 and not any(curves[0]):
         fit = f"method {report.method!r}, {_made_of(blends[0])}"
     if report.evaluations:
         fit += f", built from {report.evaluations:,} evaluations outside the budget"
@@ -133,19 +174,32 @@ def summary(report: Report) -> list[tuple[str, str]]:
         ("Fit", fit),
     ]
     if len(blends) > 1:
-        pairs = zip(report.output_names, blends, strict=True)
-        rows += [(f"Fit of {shortened(name)}", _made_of(blend)) for name, blend in pairs]
+        rows += [
+            (f"Fit of {shortened(name)}", _made_of(blend))
+            for name, blend, curve in zip(report.output_names, blends, curves, strict=True)
+            if not any(curve)
+        ]
     errors = np.column_stack(
         [report.rmse, report.noise_rmse, report.misfit_rmse, report.runs_to_halve]
     )
-    for name, (rmse, noise, misfit, further) in zip(report.output_names, errors, strict=True):
-        label = "Error" if len(errors) == 1 else f"Error of {shortened(name)}"
-        parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
-        rows.append(
-            (label, f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}")
-        )
-        if rmse > 0:
-            rows.append(("To halve it", _advice(further)))
+    for k, (name, (rmse, noise, misfit, further)) in enumerate(
+        zip(report.output_names, errors, strict=True)
+    ):
+        of = "" if len(errors) == 1 else f" of {shortened(name)}"
+        if report.defined and (share := report.defined[k]) < 1:
+            percent = f"{100 * share:.3g}" if share < 0.999 else "over 99.9"
+            rows.append((f"Mean{of}", f"taken where it is defined: in {percent}% of the runs"))
+        components, values = curves[k]
+        if rmse == np.inf:
+            rows.append((f"Error{of}", "unknown"))
+        elif values:
+            over = f"over {values:,} values, through {counted(components, 'component')}"
+            halving = f"; to halve it, {_advice(further)}" if 0 < further < np.inf else ""
+            rows.append((f"Error{of}", f"about {rmse:.3g} (root mean square {over}){halving}"))
+        else:
+            parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
+            text = f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}"
+            rows += [(f"Error{of}", text)] + [("To halve it", _advice(further))] * bool(rmse > 0)
     if report.violation > 0:
         rows.append(("Constraints", f"met to within {report.violation:.1g} of the fit's range"))
     return rows

@@ -1,9 +1,11 @@
 """The single runs that a model keeps, which show the shape of the noise."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, Ints, State, read_only
+from hlsframework._arrays import Bools, Floats, Ints, State, read_only
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -16,6 +18,12 @@ class SingleRuns:
     rows: Ints = attrs.field(converter=read_only)
     values: Floats = attrs.field(converter=read_only)
     chance: float
+
+    def keeping(self, points: Bools, columns: Sequence[int]) -> "SingleRuns":
+        """Those `columns` of the runs at those `points`, which are numbered afresh."""
+        kept = points[self.rows]
+        rows, values = (np.cumsum(points) - 1)[self.rows[kept]], self.values[:, columns][kept]
+        return SingleRuns(rows=rows, values=values, chance=self.chance)
 
     def state(self) -> State:
         return {"rows": self.rows, "values": self.values, "chance": self.chance}

@@ -17,6 +17,7 @@ from hlsframework.inputs.codec import require
 from hlsframework.models.calibrated import Calibrated
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.noise import LogVarianceSeries
+from hlsframework.models.readout import Readout
 from hlsframework.models.record import Design, FittedModel, OutputModel
 from hlsframework.models.report import Failure, Report
 from hlsframework.models.saved import restored
@@ -48,6 +49,7 @@ def model_state(model: FittedModel, keep: Callable[[str, Any], bool] | None = No
         "design": _design_state(model.design),
         "report": _report_state(model.report),
         **({} if model.single_runs is None else {"single_runs": model.single_runs.state()}),
+        **({"readouts": list(map(_readout_state, model.readouts))} if model.readouts else {}),
     }
 
 
@@ -62,10 +64,12 @@ def restore_model(state: State, field: Any = None) -> FittedModel:
         report=_report(state["report"], _each(state, "output_names", str)),
         space=space,
         outputs=tuple(_output(each, context, space) for each in _each(state, "outputs", dict)),
+        readouts=tuple(map(_readout, _each({"readouts": ()} | state, "readouts", dict))),
     )
     if "single_runs" not in state:
         return model
-    runs = SingleRuns.restore(state["single_runs"], len(model.design.points), len(model.outputs))
+    width = sum(each.width for each in model.readouts) or len(model.outputs)
+    runs = SingleRuns.restore(state["single_runs"], len(model.design.points), width)
     return attrs.evolve(model, single_runs=runs)
 
 
@@ -74,9 +78,11 @@ def _oldest_version(model: FittedModel) -> int:
 
     def is_plain(output: OutputModel) -> bool:
         noise, points = output.noise, model.design.points
-        return output.linear and type(noise) is LogVarianceSeries and not noise.reads_mean(points)
+        of_inputs = type(noise) is LogVarianceSeries and not noise.reads_mean(points)
+        return output.linear and of_inputs and output.counts is None
 
-    return 1 if all(map(is_plain, model.outputs)) and not any(model.inputs.labels) else 2
+    later = model.readouts or any(model.inputs.labels)
+    return 1 if all(map(is_plain, model.outputs)) and not later else 2
 
 
 def _part(kind: str, state: State | Whole, context: RestoreContext) -> Any:
@@ -91,6 +97,7 @@ def _output_state(output: OutputModel, saved: Callable[[str, Any], State | Whole
         "lower": output.lower,
         "upper": output.upper,
         "held_out": output.held_out,
+        **({} if output.counts is None else {"counts": output.counts}),
     }
 
 
@@ -104,6 +111,7 @@ def _output(state: State, context: RestoreContext, space: Space) -> OutputModel:
         lower=_number(state, "lower"),
         upper=_number(state, "upper"),
         held_out=state.get("held_out"),
+        counts=state.get("counts"),
     )
 
 
@@ -113,6 +121,37 @@ def _predictor(state: State, context: RestoreContext, space: Space) -> Predictor
     if isinstance(saved := state["predictor"], Whole):
         return saved.part
     return Calibrated.restore(attrs.evolve(context, state=saved))
+
+
+def _readout_state(readout: Readout) -> State:
+    return {
+        "grid": readout.grid,
+        "unit": readout.unit,
+        "lower": readout.lower,
+        "upper": readout.upper,
+        "centre": readout.centre,
+        "shapes": readout.shapes,
+        "truncation": readout.truncation,
+        "noise_gain": readout.noise_gain,
+        "noise_rest": readout.noise_rest,
+        "scatter": readout.scatter,
+    }
+
+
+def _readout(state: State) -> Readout:
+    require(_typed(state, "shapes", np.ndarray).ndim == 2, "shapes is not a matrix")
+    return Readout(
+        grid=state["grid"],
+        unit=_number(state, "unit"),
+        lower=_number(state, "lower"),
+        upper=_number(state, "upper"),
+        centre=state["centre"],
+        shapes=state["shapes"],
+        truncation=state["truncation"],
+        noise_gain=state["noise_gain"],
+        noise_rest=state["noise_rest"],
+        scatter=_number(state, "scatter"),
+    )
 
 
 def _design_state(design: Design) -> State:
@@ -145,6 +184,8 @@ def _report_state(report: Report) -> State:
         "n_points": report.n_points,
         "n_terms": report.n_terms,
         "blend": [dict(shares) for shares in report.blend],
+        "defined": report.defined,
+        "curves": report.curves,
         "rmse": report.rmse,
         "noise_rmse": report.noise_rmse,
         "misfit_rmse": report.misfit_rmse,
@@ -158,7 +199,8 @@ def _report_state(report: Report) -> State:
 
 
 def _report(state: State, output_names: Any) -> Report:
-    blends = _each({"blend": ()} | state, "blend", dict)
+    state = {"blend": (), "defined": (), "curves": ()} | state
+    blends = _each(state, "blend", dict)
     return Report(
         method=_typed(state, "method", str),
         runs=_count(state, "runs"),
@@ -168,6 +210,8 @@ def _report(state: State, output_names: Any) -> Report:
         n_points=_count(state, "n_points"),
         n_terms=_count(state, "n_terms"),
         blend=tuple({name: _number(shares, name) for name in shares} for shares in blends),
+        defined=_each(state, "defined", float),
+        curves=tuple((int(components), int(values)) for components, values in state["curves"]),
         rmse=state["rmse"],
         noise_rmse=state["noise_rmse"],
         misfit_rmse=state["misfit_rmse"],

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from hlsframework._arrays import State
+from hlsframework._arrays import Floats, State
 from hlsframework._errors import HLSError, InputError, PluginError
 from hlsframework.contracts import RestoreContext, registry
 from hlsframework.inputs.codec import saved_array
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel
 from hlsframework.models.saved import restored, space_state
 from hlsframework.present.archive import as_read, decode, read_document, write_archive
@@ -30,7 +31,7 @@ def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
     target = _path(path)
     _check_loadable(model)
     points = model.design.points[:: -(-len(model.design.points) // _CHECK_POINTS)]
-    state = model_state(model) | {"check": {"points": points, "predictions": model.value(points)}}
+    state = model_state(model) | {"check": {"points": points, "predictions": _said(model, points)}}
     try:
         write_archive(Path(os.path.realpath(target)), state)
     except OSError as error:
@@ -138,12 +139,20 @@ def check_version(document: State, source: str) -> None:
         )
 
 
+def _said(model: FittedModel, points: Floats) -> Floats:
+    """The predictions, with 0 for an output that has no fit."""
+    outputs = NamedOutputs(model)
+    fitted = [each.count > 0 for each in outputs.readouts for _ in range(each.width)]
+    return np.where(fitted, outputs.value(points), 0)
+
+
 def _check_predictions(model: FittedModel, check: State, source: Path) -> None:
     """Catch functions or plugins that have changed since the model was saved."""
     points = saved_array(check, "points", (None, model.inputs.dimension))
-    saved = saved_array(check, "predictions", (len(points), len(model.outputs)))
+    now = _said(model, points)
+    saved = saved_array(check, "predictions", now.shape)
     tolerance = 1e-6 * np.ptp(saved, axis=0) + 1e-9 * np.abs(saved).max(axis=0)
-    difference = np.abs(model.value(points) - saved)
+    difference = np.abs(now - saved)
     if not (difference <= tolerance).all():
         raise InputError(
             f"{str(source)!r} no longer predicts what it did when it was saved: it is off by "

@@ -10,11 +10,13 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning
 from hlsframework._text import printable
 from hlsframework.analysis import sobol, validation
 from hlsframework.analysis.moments import ModelMoments
 from hlsframework.contracts import FieldSpace
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel
 from hlsframework.models.report import summary
 from hlsframework.present.plots import draw
@@ -49,6 +51,10 @@ _CAPTION = (
     "interval, and its dots are the runs, averaged in bins and moved onto the slice. Residuals "
     "should scatter evenly, with about 95% between the lines."
 )
+_CURVE_CAPTION = (
+    "The blue curves are at central values of the inputs. Each slice varies one input and holds "
+    "the rest there. The residuals are those of the leading component."
+)
 _COSTLY = (
     "Each prediction of this model runs the simulator, so statistics and slices are left out "
     "here. The model's mean(), variance(), sobol() and plot() give them."
@@ -68,7 +74,7 @@ def report_page(model: FittedModel) -> str:
     with warnings.catch_warnings():  # each doubt about a statistic shows in its table
         warnings.simplefilter("ignore", HLSWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
-        parts += _costly_outputs(model) if _is_costly(model) else _outputs(model)
+        parts += _outputs(NamedOutputs(model))
     if (count := len(model.output_names)) > _MAX_OUTPUTS:
         parts.append(
             _element("p", f"The first {_MAX_OUTPUTS} of {count} outputs are shown.", "note")
@@ -80,31 +86,38 @@ def report_page(model: FittedModel) -> str:
     return "\n".join([*parts, "</body>", "</html>", ""])
 
 
-def _outputs(model: FittedModel) -> Iterator[str]:
-    indices = sobol.sobol_indices(model, None, 0.95) if model.inputs.independent else None
-    checked = validation.validate(model) if validation.is_quick(model) else None
-    moments = ModelMoments.of(model)
-    means = np.column_stack([moments.mean(), *moments.mean_interval(0.95)])
-    variances = np.column_stack([moments.variance(), *moments.variance_interval(0.95)])
-    for output, name in enumerate(model.output_names[:_MAX_OUTPUTS]):
+def _outputs(outputs: NamedOutputs) -> Iterator[str]:
+    if costly := _is_costly(outputs.model):
+        yield _element("p", _COSTLY, "note")
+    for number, name in enumerate(outputs.names[:_MAX_OUTPUTS]):
         yield _element("h2", name)
-        rows = [("Mean", _estimate(*means[output])), ("Variance", _estimate(*variances[output]))]
-        if checked is not None:
-            rows.append(("Cross-validation", validation.describe(checked, output)))
-        yield _table(rows)
-        if indices is None:
-            yield _element("p", "Dependent inputs have no Sobol indices.", "note")
-        elif len(indices.names) > 1:
-            header = ("Share of variance", "Alone (first-order Sobol)", "With interactions (total)")
-            yield _table(sobol.table(indices, output), header)
-        yield from _picture(View(model, output, indices=indices, validation=checked))
+        if not outputs.readouts[number].count:
+            yield _element("p", "Too few runs defined this output for a fit.", "note")
+        elif costly:
+            yield from _picture(View.of(outputs, number, costly=True))
+        else:
+            yield from _section(outputs.only([number]))
 
 
-def _costly_outputs(model: FittedModel) -> Iterator[str]:
-    yield _element("p", _COSTLY, "note")
-    for output, name in enumerate(model.output_names[:_MAX_OUTPUTS]):
-        yield _element("h2", name)
-        yield from _picture(View(model, output, costly=True))
+def _section(output: NamedOutputs) -> Iterator[str]:
+    model, rows = output.model, []
+    indices = sobol.sobol_indices(output, None, 0.95) if model.inputs.independent else None
+    checked = validation.validate(output) if validation.is_quick(model) else None
+    if (grid := output.readouts[0].grid) is None:
+        moments = ModelMoments.of(output)
+        rows.append(("Mean", _estimate(moments.mean(), *moments.mean_interval(0.95))))
+        rows.append(("Variance", _estimate(moments.variance(), *moments.variance_interval(0.95))))
+    else:
+        rows.append(("Grid", f"{len(grid):,} places from {grid[0]:g} to {grid[-1]:g}"))
+    if checked is not None:
+        rows.append(("Cross-validation", validation.describe(checked, 0)))
+    yield _table(rows)
+    if indices is None:
+        yield _element("p", "Dependent inputs have no Sobol indices.", "note")
+    elif len(indices.names) > 1:
+        header = ("Share of variance", "Alone (first-order Sobol)", "With interactions (total)")
+        yield _table(sobol.table(indices, 0), header)
+    yield from _picture(View.of(output, 0, indices=indices, validation=checked))
 
 
 def _is_costly(model: FittedModel) -> bool:
@@ -133,12 +146,13 @@ def _picture(view: View) -> Iterator[str]:
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
     yield f'<img alt="Plots of the fit, its runs and its error" src="{source}">'
     if not view.costly:
-        yield _element("p", _CAPTION, "note")
+        yield _element("p", _CURVE_CAPTION if view.curve else _CAPTION, "note")
 
 
-def _estimate(value: float, low: float, high: float) -> str:
+def _estimate(*estimate_and_ends: Floats) -> str:
     """With enough digits to tell the ends of the interval apart."""
-    ratio = abs(value) / (high - low) if high > low else np.inf
+    value, low, high = (each.item() for each in estimate_and_ends)
+    ratio = abs(value) / (high - low) if low < high < np.inf else np.inf
     digits = int(np.clip(np.log10(max(ratio, 1)) + 3, 3, 12))
     return f"{value:.{digits}g} (95% interval {low:.{digits}g} to {high:.{digits}g})"
 

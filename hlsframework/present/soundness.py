@@ -17,6 +17,7 @@ from hlsframework.models.kernel import Kernel
 from hlsframework.models.link import LINKS, Linked
 from hlsframework.models.network import Network
 from hlsframework.models.noise import LogVarianceSeries
+from hlsframework.models.readout import Readout
 from hlsframework.models.record import FittedModel, OutputModel
 from hlsframework.present.parts import model_parts
 
@@ -27,14 +28,16 @@ _ROUNDING = 1e-6
 def check_model(model: FittedModel) -> None:
     _check_design(model)
     _check_report(model)
+    for readout in model.readouts:
+        _check_readout(readout)
     for kind, part in model_parts(model):
         if kind == "family":
             _check_predictor(part)
         elif isinstance(part, LogVarianceSeries):
             _check_noise(part, model.inputs.dimension)
     point = model.design.points[:1]
-    for output in model.outputs:
-        _check_output(output, len(model.design.points))
+    for number, output in enumerate(model.outputs):
+        _check_output(output, int(model.defined([number]).sum()))
         _array("noise", output.noise_std(point), 1)
     if not any(output.linear for output in model.outputs):  # then no prediction tries the space
         _array("space", model.space.evaluate(point), 1, model.space.size)
@@ -45,24 +48,56 @@ def _check_design(model: FittedModel) -> None:
     m = len(_array("points", design.points, None, model.inputs.dimension))
     _array("weights", design.weights, m, least=0)
     _array("counts", design.counts, m, least=0, whole=True)
-    _array("means", design.means, m, *_per_output(model))
-    _array("variances", design.variances, m, *_per_output(model), least=0)
+    require(bool(model.outputs), "there is no output")
+    defined = np.ones((m, len(model.outputs)), dtype=bool)
+    for rows, output in zip(defined.T, model.outputs, strict=True):
+        if output.counts is not None:
+            rows[:] = _array("an output's counts", output.counts, m, least=0, whole=True) > 0
+    for name, values, least in [
+        ("means", design.means, -np.inf),
+        ("variances", design.variances, 0),
+    ]:
+        _shaped(name, values, (m, *_per_output(len(model.outputs))))
+        _array(name, values.reshape(m, -1)[defined], None, least=least)
     require(design.weights.any() and design.counts.any(), "the design has no runs")
 
 
 def _check_report(model: FittedModel) -> None:
-    report, count = model.report, len(model.outputs)
+    report, count = model.report, len(model.readouts or model.outputs)
     names = report.output_names
     require(0 < count == len(names) == len(set(names)), f"{count} outputs are named {names!r:.80}")
-    require(len(report.blend) in (0, count), "blend has not one entry for each output")
+    for name in ("blend", "defined", "curves"):
+        require(
+            len(getattr(report, name)) in (0, count), f"{name} has not one entry for each output"
+        )
+    require(all(0 <= share <= 1 for share in report.defined), "defined is not shares")
+    scalars = sum(each.count for each in model.readouts) if model.readouts else count
+    require(scalars == len(model.outputs), f"readouts need {scalars} fits")
     require(all(len(errors) == count for _, errors in report.history), "history is ragged")
     for name in ("rmse", "noise_rmse", "misfit_rmse", "runs_to_halve"):
         errors = np.asarray(getattr(report, name))
-        _array(name, errors, *_per_output(model), least=0, finite=False)
+        _array(name, errors, *_per_output(count), least=0, finite=False)
 
 
-def _per_output(model: FittedModel) -> tuple[int, ...]:
-    return (len(model.outputs),) if len(model.outputs) > 1 else ()
+def _per_output(count: int) -> tuple[int, ...]:
+    return (count,) if count > 1 else ()
+
+
+def _check_readout(readout: Readout) -> None:
+    width = readout.width
+    _array("shapes", readout.shapes, readout.count, width)
+    _array("centre", readout.centre, width)
+    for name in ("truncation", "noise_gain", "noise_rest"):
+        _array(name, getattr(readout, name), width, least=0)
+    _numbers(unit=readout.unit, least=np.finfo(float).smallest_subnormal)
+    _numbers(scatter=readout.scatter, least=0)
+    require(readout.lower < readout.upper, "a curve's lower bound is not below its upper one")
+    if readout.grid is None:
+        single = width == 1 and readout.count <= 1 and (readout.shapes == 1).all()
+        require(bool(single), "an output that is no curve has shapes")
+    else:
+        rising = width > 1 and (np.diff(_array("grid", readout.grid, width)) > 0).all()
+        require(bool(rising), "grid is not increasing")
 
 
 def _check_output(output: OutputModel, n_points: int) -> None:

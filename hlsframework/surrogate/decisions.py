@@ -9,10 +9,10 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import HLSWarning
 from hlsframework._threads import one_thread
-from hlsframework.analysis.decisions.draws import mean_draws
-from hlsframework.analysis.decisions.exceedance import exceedance
-from hlsframework.analysis.decisions.inversion import Calibration, calibrate
-from hlsframework.analysis.decisions.optimum import Optimum, optimum
+from hlsframework.analysis.decisions import named
+from hlsframework.analysis.decisions.inversion import Calibration
+from hlsframework.analysis.decisions.optimum import Optimum
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel, drop_lone_output
 from hlsframework.tables.points import as_points, warn_outside
 
@@ -25,6 +25,10 @@ class Decisions:
     __slots__ = ()
     _model: FittedModel
 
+    @property
+    def _outputs(self) -> NamedOutputs:
+        raise NotImplementedError
+
     def draws(self, x: Any, n: int, rng: Any = None) -> Floats:
         """`n` plausible mean functions at `x`: (n, k), or (n, k, outputs).
 
@@ -32,7 +36,7 @@ class Decisions:
         seed `rng` give the same functions at other points.
         """
         points, single = self._points(x)
-        draws = mean_draws(self._model, points, n, rng)
+        draws = named.mean_draws(self._outputs, points, n, rng)
         return drop_lone_output(draws[0] if single else np.swapaxes(draws, 0, 1))
 
     def minimize(
@@ -50,7 +54,9 @@ class Decisions:
         at `level`. The same request always gives the same result.
         """
         with one_thread():
-            best = optimum(self._model, output, 1, fixed=fixed, subject_to=subject_to, level=level)
+            best = named.best(
+                self._outputs, output, 1, fixed=fixed, subject_to=subject_to, level=level
+            )
         return _warned(best)
 
     def maximize(
@@ -63,7 +69,9 @@ class Decisions:
     ) -> Optimum:
         """As `minimize`, for the greatest mean."""
         with one_thread():
-            best = optimum(self._model, output, -1, fixed=fixed, subject_to=subject_to, level=level)
+            best = named.best(
+                self._outputs, output, -1, fixed=fixed, subject_to=subject_to, level=level
+            )
         return _warned(best)
 
     def calibrate(
@@ -80,10 +88,11 @@ class Decisions:
         `observed` gives, by output, the result of one run or a list from several runs at the same
         inputs. `measurement_std` is the error in observing them, for all outputs or by name. It
         adds to the simulator's noise and the fit's own error, and all three are taken as normal.
+        A curve's result is a value for each place on its grid.
         """
         with one_thread():
-            found = calibrate(
-                self._model, observed, measurement_std=measurement_std, fixed=fixed, n=n, rng=rng
+            found = named.calibrate(
+                self._outputs, observed, measurement_std=measurement_std, fixed=fixed, n=n, rng=rng
             )
         return _warned(found)
 
@@ -101,7 +110,7 @@ class Decisions:
         """
         points, single = self._points(x)
         with one_thread():
-            chance = exceedance(self._model, output, above, below).at(points, 0.5)[0]
+            chance = named.chance(self._outputs, output, above, below).at(points, 0.5)[0]
         return float(chance[0]) if single else chance
 
     def probability_interval(
@@ -116,7 +125,7 @@ class Decisions:
         """(low, high) for `probability`."""
         points, single = self._points(x)
         with one_thread():
-            _, low, high = exceedance(self._model, output, above, below).at(points, level)
+            _, low, high = named.chance(self._outputs, output, above, below).at(points, level)
         return (float(low[0]), float(high[0])) if single else (low, high)
 
     def _points(self, x: Any) -> tuple[Floats, bool]:

@@ -52,6 +52,22 @@ def every_kind(inputs=INPUTS):
     return hls.Surrogate(attrs.evolve(fitted, outputs=(first, second), report=report))
 
 
+def curve_and_others(inputs=INPUTS):
+    """A bounded curve, an optional output, and a tiny one."""
+
+    def named(x, rng):
+        first, second = simulate(x, rng).T
+        path = np.outer(first, np.arange(6)) + np.outer(second, np.cos(np.arange(6)))
+        late = np.where(rng.random(len(x)) < 0.4, second, np.nan)
+        return {"late": late, "path": path, "tiny": 1e-160 * first}
+
+    outputs = {"path": hls.Output(grid=range(6), upper=6), "late": hls.Output(optional=True)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hls.HLSWarning)
+        options = {"budget": 200, "n_points": 60, "method": "hls-0", "rng": 0}
+        return hls.fit(named, inputs, basis=hls.Polynomial(2), outputs=outputs, **options)
+
+
 def with_member(model, member):
     """`model`, with `member` in place of the first one of its blend."""
     first, second = model._model.outputs

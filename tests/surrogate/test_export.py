@@ -51,11 +51,13 @@ BLENDS = {
 }
 
 
-@pytest.fixture(scope="module", params=[*CASES, *BLENDS])
+@pytest.fixture(scope="module", params=[*CASES, *BLENDS, "curve"])
 def case(request):
     """A model, points inside and outside its support, and its values there."""
     if request.param in BLENDS:
         model = blends.every_kind(BLENDS[request.param])
+    elif request.param == "curve":
+        model = blends.curve_and_others()
     else:
         simulate, inputs, options = CASES[request.param]
         defaults = {"budget": 2000, "method": "hls-0", "basis": hls.Polynomial(3), "rng": 0}
@@ -63,7 +65,7 @@ def case(request):
     inside = model.inputs.sample(200, np.random.default_rng(1))
     numeric = np.array([labels is None for labels in model.inputs.labels])
     points = np.vstack([inside, inside[:3] - 2 * numeric])
-    return model, points, model._model.value(points).squeeze()
+    return model, points, model._outputs.value(points).squeeze()
 
 
 def labelled(model, point):
@@ -96,7 +98,7 @@ def test_the_c_compiles_cleanly_and_matches_the_model(case, tmp_path):
     subprocess.run(["cc", *flags, "model.c", "-o", "model.so", "-lm"], cwd=tmp_path, check=True)
     library, dimension = ctypes.CDLL(str(tmp_path / "model.so")), model.inputs.dimension
     library.predict.argtypes = [np.ctypeslib.ndpointer(float, flags="C")] * 2
-    values = np.empty((len(points), len(model.output_names)))
+    values = np.empty((len(points), len(model.column_names)))
     for point, row in zip(points, values, strict=True):
         library.predict(point.copy(), row)
     assert_allclose(values.squeeze(), expected, rtol=1e-10, atol=1e-10)

@@ -1,7 +1,7 @@
 """Checking what a user asks of a decision, and answering in the user's terms."""
 
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,13 @@ from hlsframework._arrays import Floats
 from hlsframework._errors import InputError, suggest
 from hlsframework.contracts import Inputs
 from hlsframework.inputs.marginals import Categorical, Discrete, Marginal
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel
 
 
 def output_number(model: FittedModel, output: object) -> int:
     """The place of an output that is given by name or number. None stands for the only one."""
-    names = model.output_names
-    if output is None and len(names) > 1:
-        raise InputError(f"The model has several outputs. Name one of: {', '.join(names)}.")
-    if output is None or (isinstance(output, Integral) and output in range(len(names))):
-        return int(output or 0)
-    if not isinstance(output, str) or output not in names:
-        raise InputError(f"There is no output named {output!r}. {suggest(output, names)}")
-    return names.index(output)
+    return NamedOutputs(model).number(output)
 
 
 def by_name(given: Any, what: str, example: str) -> dict[Any, Any]:

@@ -32,7 +32,7 @@ class Likelihood:
     def of(
         cls, model: FittedModel, columns: list[int], observed: Floats, measurement_std: Floats
     ) -> "Likelihood":
-        spreads = np.array([column(model.design.means, k).std() or 1.0 for k in columns])
+        spreads = np.array([np.nanstd(column(model.design.means, k)) or 1.0 for k in columns])
         return cls(
             outputs=[model.outputs[k] for k in columns],
             observed=np.clip(observed, -_FARTHEST * spreads, _FARTHEST * spreads),

@@ -4,7 +4,7 @@ import math
 from string import Template
 from typing import Any
 
-from hlsframework.present.export.program import Program, filled, summed
+from hlsframework.present.export.program import Curve, Program, filled, summed
 
 _WORDS = """auto bool break case char const continue default do double else enum extern float for
 goto if inline int long register restrict return short signed sizeof static struct switch typedef
@@ -119,6 +119,20 @@ static double ${p}expansion(const double *v, ${p}table terms)
     return total;
 }
 """,
+    "curve": """
+/* Each row of shapes makes one value: its centre, and a weight for each component. */
+static void ${p}curve(const double *components, ${p}table shapes, double lower, double upper,
+                      double *y)
+{
+    for (int k = 0; k < shapes.rows; k++) {
+        const double *row = shapes.cells + k * shapes.columns;
+        double total = row[0];
+        for (int i = 1; i < shapes.columns; i++)
+            total += row[i] * components[i - 1];
+        y[k] = ${p}clip(total, lower, upper);
+    }
+}
+""",
     "exponential": """
 static double ${p}exponential(double x)
 {
@@ -179,9 +193,9 @@ static double ${p}network(const double *v, ${p}table sources, ${p}table units)
 def source(program: Program, name: str) -> str:
     polynomials, tables = program.polynomials, program.tables
     widths = [len(rows[0]) for key, rows in tables.items() if key.startswith("units")]
-    words = {"p": f"{name}_", "inf": "INFINITY", "n_signals": max(widths, default=0)}
-    steps = [(f"const double {key}", text) for key, text in program.steps]
-    steps += [(f"y[{output}]", text) for output, text in enumerate(program.results)]
+    words = {"p": f"{name}_", "inf": "INFINITY", "nan": "NAN", "n_signals": max(widths, default=0)}
+    steps = [(f"const double {key} = ", text) for key, text in program.steps]
+    steps += map(_assignment, program.starts, program.results)
     routines = "".join(text for key, text in _ROUTINES.items() if key in program.routines)
     lists = {i: f"{name}_labels_{i}" for i, labels in enumerate(program.labels) if labels}
     return _SOURCE.substitute(
@@ -203,9 +217,16 @@ def source(program: Program, name: str) -> str:
         tables="".join(_flat_table(name, key, rows) for key, rows in tables.items()),
         routines=Template(routines).substitute(words),
         steps="\n".join(
-            f"    {target} = {summed(Template(text).substitute(words))};" for target, text in steps
+            f"    {target}{summed(Template(text).substitute(words))};" for target, text in steps
         ),
     )
+
+
+def _assignment(start: int, result: str | Curve) -> tuple[str, str]:
+    if isinstance(result, str):
+        return f"y[{start}] = ", result
+    components = f"(const double[]){{{result.components}}}"
+    return "", "${p}" + f"curve({components}, {result.arguments}, &y[{start}])"
 
 
 def _flat_table(name: str, key: str, rows: list[list[Any]]) -> str:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from hlsframework.models.calibrated import Calibrated
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.kernel import Kernel
 from hlsframework.models.link import Linked
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.network import Network
+from hlsframework.models.readout import Readout
 from hlsframework.models.record import FittedModel
 from hlsframework.present.export.polynomials import Polynomials, polynomial_state
 from hlsframework.present.parts import is_built_in, predictor_parts
@@ -23,8 +25,17 @@ _TANH, _SOFTPLUS, _IDENTITY = range(3)
 _WIDTH = 96
 
 
+class Curve(NamedTuple):
+    """The list of its `components`, and the other `arguments` of the routine that makes it."""
+
+    components: str
+    arguments: str
+
+
 class Program:
-    """In its expressions, ``${p}`` is the prefix of a private name and ``$inf`` is infinity.
+    """In its expressions, ``${p}`` is the prefix of a private name.
+
+    ``$inf`` and ``$nan`` are those floats.
 
     Attributes
     ----------
@@ -33,15 +44,18 @@ class Program:
         Lists of rows, by name. The routine that reads a table describes its rows.
     steps : list of (name, expression)
         The value of each predictor, after those that it is made of.
-    results : list of str
-        An expression for each output.
+    outputs : tuple of str
+        The name of each column of the result.
+    results : list of str or Curve
+        For each output, an expression, or what makes its values.
     routines : set of str
         Those that the steps need.
     """
 
     def __init__(self, model: FittedModel) -> None:
         self.inputs, self.labels = model.inputs.names, model.inputs.labels
-        self.outputs = model.output_names
+        named = NamedOutputs(model)
+        self.outputs, self.starts = named.column_names, [each.start for each in named.columns]
         parts = [part for output in model.outputs for part in predictor_parts(output.predictor)]
         for kind, part in parts:
             if kind == "family" and not is_built_in(part):
@@ -51,9 +65,24 @@ class Program:
         self.tables: dict[str, list[list[Any]]] = {}
         self.steps: list[tuple[str, str]] = []
         self.routines: set[str] = set()
-        self.results = [
+        scalars = [
             _clipped(self._value(each.predictor), each.lower, each.upper) for each in model.outputs
         ]
+        self.results = [
+            self._result(readout, [scalars[k] for k in span])
+            for readout, span in zip(named.readouts, named.spans, strict=True)
+        ]
+
+    def _result(self, readout: Readout, scalars: list[str]) -> "str | Curve":
+        if readout.grid is None:
+            scale = "" if readout.unit == 1 else f"{_number(readout.unit)} * "
+            return scale + scalars[0] if scalars else "$nan"
+        self.routines.add("curve")
+        names = [self._step("component", each) for each in scalars or ["$nan"]]
+        shapes = readout.shapes if scalars else np.ones((1, readout.width))
+        rows = readout.unit * np.column_stack([readout.centre, shapes.T])
+        bounds = f"{_number(readout.lower)}, {_number(readout.upper)}"
+        return Curve(", ".join(names), f"{self._table('shapes', rows.tolist())}, {bounds}")
 
     def _value(self, fit: Predictor) -> str:
         """Add the steps that evaluate `fit`, and return the name of the last."""

@@ -5,7 +5,7 @@ import math
 from string import Template
 from typing import Any
 
-from hlsframework.present.export.program import Program, filled, summed
+from hlsframework.present.export.program import Curve, Program, filled, summed
 
 RESERVED = frozenset({*dir(builtins), "bisect", "math", "INPUTS", "OUTPUTS", "LABELS"})
 
@@ -85,6 +85,12 @@ def _expansion(v, terms):
     """Each term is a coefficient, and the entries of v that it multiplies."""
     return sum(math.prod([v[i] for i in factors], start=c) for c, *factors in terms)
 ''',
+    "curve": '''
+def _curve(components, shapes, lower, upper):
+    """Each row of shapes makes one value: its centre, and a weight for each component."""
+    sums = (centre + sum(w * z for w, z in zip(row, components)) for centre, *row in shapes)
+    return [_clip(y, lower, upper) for y in sums]
+''',
     "exponential": """
 def _exponential(x):
     return math.exp(x)
@@ -120,7 +126,7 @@ def _network(v, sources, units):
 
 def source(program: Program, name: str) -> str:
     several, polynomials = len(program.outputs) > 1, program.polynomials
-    results = list(map(_expression, program.results))
+    results = [_expression(_result(each)) for each in program.results]
     labels = zip(program.inputs, program.labels, strict=True)
     return _SOURCE.substitute(
         name=name,
@@ -140,8 +146,14 @@ def source(program: Program, name: str) -> str:
     )
 
 
+def _result(result: str | Curve) -> str:
+    if isinstance(result, str):
+        return result
+    return f"*_curve([{result.components}], {result.arguments})"
+
+
 def _expression(template: str) -> str:
-    text = summed(Template(template).substitute(p="_", inf="math.inf"))
+    text = summed(Template(template).substitute(p="_", inf="math.inf", nan="math.nan"))
     return f"(\n        {text}\n    )" if "\n" in text else text
 
 

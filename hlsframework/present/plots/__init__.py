@@ -5,11 +5,12 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from hlsframework._errors import HLSError, InputError, suggest
-from hlsframework.models.record import FittedModel
-from hlsframework.present.plots import panels
+from hlsframework.models.named import NamedOutputs
+from hlsframework.present.plots import curves, panels
 from hlsframework.present.plots.view import View
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PANELS = {
@@ -21,12 +22,12 @@ _PANELS = {
     "error": panels.error,
     "blend": panels.blend,
 }
-_KINDS = ("summary", "slices", *_PANELS)
+_KINDS = ("summary", "slices", *_PANELS, "curve", "components")
 _MAX_SLICES = 8
 
 
 def plot(
-    model: FittedModel,
+    outputs: NamedOutputs,
     kind: str,
     *,
     output: int | str,
@@ -36,7 +37,7 @@ def plot(
     """See `Surrogate.plot`."""
     if kind not in _KINDS:
         raise InputError(f"There is no plot named {kind!r}. {suggest(kind, _KINDS)}")
-    names = model.output_names
+    names = outputs.names
     if output not in names and output not in range(len(names)):
         raise InputError(
             f"There is no output {output!r}. Give a number below {len(names)}, or a name. "
@@ -45,12 +46,12 @@ def plot(
     if not isinstance(at, Mapping | None):
         raise InputError(f"at must map input names to values, not be {at!r}.")
     number = names.index(output) if isinstance(output, str) else int(output)
-    return draw(View(model, number, at=at or {}), kind, figure)
+    return draw(View.of(outputs, number, at=at or {}), kind, figure)
 
 
 def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
     """Draw the panels of one `kind` of plot."""
-    layout = _layout(view, kind)
+    layout = _layout(view, kind) if view.curve is None else _curve_layout(view, kind)
     if figure is None:
         size = (12, 3 * len(layout)) if sum(map(len, layout)) > 1 else (6, 4)
         figure = _new_figure(size)
@@ -61,17 +62,38 @@ def draw(view: View, kind: str, figure: "Figure | None" = None) -> "Figure":
             is_slice = not isinstance(item, str)
             ax = strip.add_subplot(1, len(row), column, sharey=shared if is_slice else None)
             ax.spines[["top", "right"]].set_visible(False)
-            if is_slice:
-                panels.along(ax, view, item, labelled=column == 1)
-                shared = ax
-            else:
-                _PANELS[item](ax, view)
+            _draw_panel(ax, view, item, first=column == 1)
+            shared = ax if is_slice else shared
     from hlsframework.present.plots import ticks
 
     for ax in figure.axes:
         if ax not in before:
             ticks.finish(ax)
     return figure
+
+
+def _draw_panel(ax: "Axes", view: View, item: int | str, *, first: bool) -> None:
+    if not isinstance(item, str):
+        if view.curve is None:
+            panels.along(ax, view, item, labelled=first)
+        else:
+            curves.along(ax, view, view.curve, item)
+    elif view.curve is not None and item in curves.PANELS:
+        curves.PANELS[item](ax, view, view.curve)
+    else:
+        _PANELS[item](ax, view)
+
+
+def _curve_layout(view: View, kind: str) -> list[list[Any]]:
+    if kind == "contour":
+        raise InputError("A curve has no contour. Plot 'curve' or 'slices'.")
+    if kind not in ("summary", "slices"):
+        return [[kind]]
+    slices = _rows(sorted(view.leading[:_MAX_SLICES]), 4)
+    if kind == "slices":
+        return slices
+    middle = "sobol" if len(view.leading) > 1 and view.model.inputs.independent else "design"
+    return [["curve", middle, "noise"], *slices, ["components", "residuals", "error"]]
 
 
 def _layout(view: View, kind: str) -> list[list[Any]]:
@@ -81,6 +103,8 @@ def _layout(view: View, kind: str) -> list[list[Any]]:
             "A contour needs two inputs that vary and that `at` does not hold. Plot 'slices', or "
             "name fewer inputs in `at`."
         )
+    if kind in ("curve", "components"):
+        raise InputError(f"The plot {kind!r} is for a curve, and this output is one number.")
     if kind in _PANELS:
         return [[kind]]
     if view.costly:

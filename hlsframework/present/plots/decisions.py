@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hlsframework._arrays import Floats
-from hlsframework.analysis.decisions.arguments import output_number
 from hlsframework.analysis.decisions.inversion import Calibration
 from hlsframework.analysis.decisions.optimum import Optimum
 from hlsframework.inputs.marginals import Discrete, Marginal
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel
 from hlsframework.present.plots import _MAX_SLICES, _new_figure, _rows, panels
 from hlsframework.present.plots.panels import _BLUE, _GREY, _MAX_DOTS, _ORANGE, _title
@@ -25,18 +25,20 @@ _MAX_PAIRED, _BINS = 6, 30
 
 def optimum(model: FittedModel, best: Optimum, figure: "Figure | None") -> "Figure":
     """The slices through the best point, which is marked with its value and interval."""
-    view = View(model, output_number(model, best.output), at=best.point)
+    outputs = NamedOutputs(model)
+    view = View.of(outputs, best.output, at=best.point)
+    unit = outputs.readouts[outputs.number(best.output)].unit
     layout = _rows(sorted(view.leading[:_MAX_SLICES]), 4)
     figure = figure or _new_figure((max(6, 3 * len(layout[0])), 0.5 + 3 * len(layout)))
     figure.set_layout_engine("constrained")
-    margins, axes = np.abs(np.array(best.interval) - best.value)[:, None], list[Any]()
+    margins, axes = np.abs(np.array(best.interval) - best.value)[:, None] / unit, list[Any]()
     for number, axis in enumerate(axis for row in layout for axis in row):
         shared = axes[0] if axes else None
         axes.append(
             ax := figure.add_subplot(len(layout), len(layout[0]), number + 1, sharey=shared)
         )
         panels.along(ax, view, axis, labelled=number % len(layout[0]) == 0)
-        ax.errorbar(view.anchor[axis], best.value, margins, fmt="o", color=_ORANGE, zorder=5)
+        ax.errorbar(view.anchor[axis], best.value / unit, margins, fmt="o", color=_ORANGE, zorder=5)
         _title(ax, "" if number else f"Best point: {best.value:.4g}")
     return _finished(figure, axes)
 

@@ -7,6 +7,7 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework.analysis.sobol import of_output, sobol_indices
 from hlsframework.inputs.marginals import Discrete
+from hlsframework.models.named import NamedOutputs
 from hlsframework.present.plots.scales import is_logarithmic, on_scale, set_input
 from hlsframework.present.plots.scales import label as _label
 from hlsframework.present.plots.view import View
@@ -148,7 +149,7 @@ def residuals(ax: "Axes", view: View) -> None:
 
 def sobol(ax: "Axes", view: View) -> None:
     """First-order and total indices of the leading inputs, with their intervals."""
-    indices = view.indices or sobol_indices(view.model, None, 0.95)
+    indices = view.indices or sobol_indices(NamedOutputs(view.model), None, 0.95)
     first, total = of_output(indices, view.output)
     shown = np.argsort(-total[0], kind="stable")[:_MAX_BARS]
     _title(ax, "Sensitivity")

@@ -14,6 +14,7 @@ from hlsframework.analysis.validation import Validation, is_quick, left_out
 from hlsframework.contracts import ProductSpace
 from hlsframework.inputs.marginals import Discrete, is_constant
 from hlsframework.models.expansion import Expansion
+from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel, column
 from hlsframework.present.plots.scales import is_logarithmic, on_scale, shown_range
 from hlsframework.tables.points import as_points
@@ -27,7 +28,8 @@ _PROBES = 256  # enough to rank the inputs
 class View:
     """`indices` and `validation` save work where the caller has them already.
 
-    If predictions are `costly`, the summary keeps to the panels that need none.
+    If predictions are `costly`, the summary keeps to the panels that need none. For a `curve`,
+    the `model` is that of its components.
     """
 
     model: FittedModel
@@ -36,6 +38,13 @@ class View:
     indices: SobolIndices | None = attrs.field(default=None, kw_only=True)
     validation: Validation | None = attrs.field(default=None, kw_only=True)
     costly: bool = attrs.field(default=False, kw_only=True)
+    curve: NamedOutputs | None = attrs.field(default=None, kw_only=True)
+
+    @classmethod
+    def of(cls, outputs: NamedOutputs, output: object, **options: Any) -> "View":
+        """Of one output, on the points where it is defined."""
+        own = outputs.only([outputs.number(output)])
+        return cls(own.scalars, 0, curve=None if own.readouts[0].grid is None else own, **options)
 
     @cached_property
     def rows(self) -> Ints:

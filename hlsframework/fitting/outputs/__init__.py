@@ -1,0 +1,1 @@
+"""From the runs of all the outputs to the scalars that are fitted one by one."""
