@@ -1,5 +1,6 @@
 """The manual's code runs: every Python block of each page, and every example."""
 
+import importlib.util
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
+SCRIPTS = sorted(EXAMPLES.glob("*.py"))
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(
     r"(?P<excused><!-- not run: [^\n]+-->\s*)?"
@@ -84,9 +86,11 @@ def test_the_links_of_a_page_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_example_is_a_study_or_is_named_by_one():
-    """Only studies are run, so any other file would go untested."""
+def test_every_example_is_a_script_or_a_study_or_is_named_by_one():
+    """Only scripts and studies are run, so any other file would go untested."""
     files = [path for path in EXAMPLES.rglob("*.*") if "__pycache__" not in path.parts]
+    # The Slurm example has a test of its own.
+    files = [path for path in files if path not in SCRIPTS and path.parent.name != "slurm"]
     studies = {path: path.read_text("utf-8") for path in files if is_study(path)}
     assert studies
     assert [p for p in files if p not in studies and p.name not in "".join(studies.values())] == []
@@ -97,3 +101,15 @@ def test_an_example_study_runs_from_another_folder(study, copied, tmp_path):
     printed = run_python("-m", "hlsframework", "run", copied(study), "-o", "out", folder=tmp_path)
     assert printed.strip()
     assert (tmp_path / "out" / "model.hls").is_file()
+
+
+@pytest.mark.parametrize("script", named(SCRIPTS))
+def test_an_example_script_fits_its_simulator_in_ten_lines(script, tmp_path):
+    source = script.read_text("utf-8")
+    assert len([line for line in source.splitlines() if line]) <= 10
+    for package in re.findall(r"^from (\w+)", source, re.MULTILINE):
+        if importlib.util.find_spec(package) is None:
+            pytest.skip(f"needs {package}")
+    printed = run_python(script, folder=tmp_path)
+    assert "runs" in printed
+    assert "failed" not in printed

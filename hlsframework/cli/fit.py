@@ -87,8 +87,9 @@ def fit(
         "sample_std": sample_std,
         "noise_std": noise_std,
     }
-    lengths = {name: length_of(options.get("outputs", {}).get(name)) for name in targets}
-    results = [header for name in targets for header in headers(name, lengths[name])]
+    declared = options.get("outputs", {})
+    lengths = {name: length_of(declared.get(name)) for name in targets}
+    results = [header for name in targets for header in headers(name, declared.get(name))]
     measured = [*results, *chain.from_iterable(summaries.values())]
     table = read_table(runs, expected=[*inputs, *measured], columns=columns)
     values = without_codes(table.matrix(results), failure_codes)
@@ -100,9 +101,8 @@ def fit(
     outputs = [name if lengths[name] > 1 else table.names[table.position(name)] for name in targets]
     parts = np.split(sweep.values, np.cumsum([*lengths.values()])[:-1], axis=1)
     given, y = from_table(table, law or inputs), dict(zip(outputs, parts, strict=True))
-    if "outputs" in options:  # the study may have more than are fitted here
-        declared = options["outputs"].items()
-        options["outputs"] = {name: output for name, output in declared if output and name in y}
+    # The study may have more outputs than are fitted here.
+    options["outputs"] = {name: declared[name] for name in y if declared.get(name)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HLSWarning)  # the printed report has them
         model = fit_runs(given, y, **options)

@@ -1,7 +1,7 @@
 """Runs as rows of a table: those to be made, those told, and those in a store."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -15,6 +15,7 @@ from hlsframework.contracts.batch import run_seeds
 from hlsframework.engine.loop import Loop
 from hlsframework.inputs.choice import positions_among
 from hlsframework.runs.layout import Layout
+from hlsframework.runs.outputs import Declared, declared_columns
 from hlsframework.runs.results import NOT_FINITE, Results
 from hlsframework.store.database import RunStore
 from hlsframework.tables.labels import folded
@@ -58,10 +59,8 @@ def asked_rows(batch: Batch) -> Iterator[list[Any]]:
     return ([run, seed, *batch.row(row).values()] for row, (run, seed) in enumerate(pairs))
 
 
-def told_rows(
-    table: Table, columns: Columns, outputs: Mapping[str, int], loop: Loop
-) -> tuple[Results, int]:
-    """The results in `table` for `outputs` of those lengths, and how many rows have none yet.
+def told_rows(table: Table, columns: Columns, outputs: Declared, loop: Loop) -> tuple[Results, int]:
+    """The results in `table`, and how many of its rows have none yet.
 
     A row with ``nan`` has failed. One with a blank output has not ended, unless it says why.
     Neither holds for an optional output.
@@ -75,9 +74,9 @@ def told_rows(
         _check_rows(table, table.numbers(seed) == run_seeds(loop.setup.key, numbers), wrong)
     _check_inputs(table, numbers, loop)
     reasons = table.text(message) if message in table else [""] * len(table)
-    names = tuple(name for name, length in outputs.items() for _ in range(length))
-    heads = [header for name, length in outputs.items() for header in headers(name, length)]
-    declared = map(loop.state.survey.declared.get, names)
+    names = declared_columns(outputs)
+    heads = [header for name, output in outputs.items() for header in headers(name, output)]
+    declared = map(outputs.get, names)
     needed = np.array([not (output and output.optional) for output in declared])
     values = table.matrix(heads)
     written = np.array([list(map(bool, table.text(name))) for name in heads], dtype=bool).T
@@ -100,8 +99,8 @@ def stored_table(store: RunStore) -> tuple[list[str], Iterator[list[Any]]]:
     beside = Columns([*columns.asked, columns.own("message")])
     outputs = [
         beside.own(header)
-        for output, length in enumerate(layout.lengths.tolist())
-        for header in headers(layout.label(output), length)
+        for number, output in enumerate(layout.outputs)
+        for header in headers(layout.label(number), output)
     ]
 
     def rows() -> Iterator[list[Any]]:

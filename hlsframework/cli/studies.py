@@ -19,7 +19,7 @@ from hlsframework.cli.table_options import columns_option, emit_table
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
-from hlsframework.runs.outputs import Output, length_of
+from hlsframework.runs.outputs import Declared, Output, length_of
 from hlsframework.runs.retold import Retold
 from hlsframework.runs.state import StudyState, commonest_causes
 from hlsframework.runs.warnings import about_absurd_results
@@ -222,19 +222,18 @@ def _tell(loop: Loop, table: Table, targets: Sequence[str], replace: bool) -> st
 
 def _outputs_told(
     state: StudyState, table: Table, columns: Columns, targets: Sequence[str]
-) -> dict[str, int]:
-    """The name and length of each output that `table` must have."""
+) -> Declared:
+    """The outputs that `table` must have."""
     if (layout := state.layout) and layout.names and state.told > state.failed:
         if targets and sorted(map(folded, targets)) != sorted(map(folded, layout.names)):
             raise InputError(f"The outputs told so far are {[*layout.names]}. Leave --target out.")
-        return dict(zip(layout.names, layout.lengths.tolist(), strict=True))
+        return dict(zip(layout.names, layout.outputs, strict=True))
     declared = state.survey.declared
-    lengths = {name: length_of(output) for name, output in declared.items()}
-    taken = [header for name, length in lengths.items() for header in headers(name, length)]
+    taken = [header for name, output in declared.items() for header in headers(name, output)]
     wanted = [name for name, output in declared.items() if output]
     if not (names := [*wanted, *(targets or columns.outputs_of(table, taken))]):
         raise InputError(f"{table.source} has no column of results. Add one, such as y.")
-    return {name: lengths.get(name, 1) for name in names}
+    return {name: declared.get(name) for name in names}
 
 
 def _conclude(loop: Loop, folder: Path) -> None:

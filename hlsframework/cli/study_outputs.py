@@ -7,6 +7,7 @@ import numpy as np
 
 from hlsframework._errors import InputError
 from hlsframework.cli.study_inputs import check_keys
+from hlsframework.models.named import _places
 from hlsframework.runs.outputs import MAX_CURVE, Declared, Output, declared_outputs
 
 
@@ -20,9 +21,9 @@ def read_outputs(given: Any, settings: Collection[str]) -> Declared:
     return declared_outputs({name: _output(name, given[name]) for name in given})
 
 
-def headers(name: str, length: int) -> list[str]:
-    """An output's columns. Those of a curve are numbered from 0, as in ``infected[0]``."""
-    return [name] if length == 1 else [f"{name}[{place}]" for place in range(length)]
+def headers(name: str, output: Output | None) -> list[str]:
+    """An output's columns. Those of a curve name their place, as in ``infected[0.5]``."""
+    return [name] if output is None or output.grid is None else _places(name, output.grid)
 
 
 def _output(name: str, given: Any) -> Output | None:

@@ -1,6 +1,7 @@
 """A surrogate of runs that were made already."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -20,7 +21,7 @@ from hlsframework.models.report import warn_caller
 from hlsframework.models.single_runs import SingleRuns
 from hlsframework.runs import row_warnings
 from hlsframework.runs.codes import code_warnings
-from hlsframework.runs.layout import Layout, optional_advice
+from hlsframework.runs.layout import optional_advice
 from hlsframework.runs.outputs import Output, check_room
 from hlsframework.runs.rows import Rows, in_units, observe
 from hlsframework.runs.single_runs import kept_runs
@@ -107,7 +108,7 @@ def fit_runs(
     **components: Any,
 ) -> Surrogate:
     """`fit_data` once the inputs are read. Its warnings are left in the report."""
-    values, layout, culprits = read_results(y, len(given.points), outputs, failure_codes)
+    values, layout, culprits, names = read_results(y, len(given.points), outputs, failure_codes)
     placed, valued = complete(given.points), ~np.isnan(values).all(axis=1)
     _check_summaries(counts, sample_std, noise_std)
     sizes = _sizes(counts, placed & valued, given.place)
@@ -121,7 +122,8 @@ def fit_runs(
 
     law, points = given.law_over(usable)
     values = values if usable.all() else np.where(usable[:, None], values, np.nan)
-    spreads = _spreads(points, values, sizes, sample_std, noise_std, layout, given.place)
+    arrange = partial(in_columns, layout=layout, names=names)
+    spreads = _spreads(points, values, sizes, sample_std, noise_std, arrange, given.place)
     rows, units = in_units(points, values, sizes, *spreads, layout)
     rows = attrs.evolve(rows, weights=weights)
     rows = rows if usable.all() else rows[usable]
@@ -197,19 +199,19 @@ def _spreads(
     sizes: Ints,
     sample_std: Any,
     noise_std: Any,
-    layout: Layout,
+    arrange: Callable[[Any], Any],
     place: Callable[[int], str],
 ) -> tuple[Floats | None, Floats | None]:
     """`sample_std` and `noise_std` for each value. They are read only where that is not NaN."""
     needed = ~np.isnan(values)
     if sample_std is not None:
         repeated = needed & (sizes > 1)[:, None]
-        sample_std = _per_row(in_columns(sample_std, layout), "sample_std", repeated, place)
+        sample_std = _per_row(arrange(sample_std), "sample_std", repeated, place)
     if callable(noise_std):
         usable = np.asarray(needed.any(axis=1))
         noise_std = noise_std(np.where(usable[:, None], points, points[np.argmax(usable)]))
     if noise_std is not None:
-        noise_std = _per_row(in_columns(noise_std, layout), "noise_std", needed, place)
+        noise_std = _per_row(arrange(noise_std), "noise_std", needed, place)
     return sample_std, noise_std
 
 

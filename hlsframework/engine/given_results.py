@@ -8,6 +8,7 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework._text import counted
+from hlsframework.contracts.outcomes import places_of
 from hlsframework.contracts.returned import batch_column, holds_curves, of_columns
 from hlsframework.runs.codes import without_codes
 from hlsframework.runs.layout import Layout
@@ -19,10 +20,10 @@ from hlsframework.tables.frames import as_matrix, as_numbers, named_columns
 
 def read_results(
     y: Any, n_rows: int, outputs: Any, failure_codes: Any
-) -> tuple[Floats, Layout, Counter[str]]:
+) -> tuple[Floats, Layout, Counter[str], tuple[str, ...]]:
     """The values and their layout, and by name the rows that failed for lack of only that output.
 
-    The values are NaN in all of a failed row.
+    The values are NaN in all of a failed row. Last come the names of the columns of `y` itself.
     """
     survey = Survey(declared := declared_outputs(outputs))
     values, names = _table(y, declared)
@@ -38,15 +39,19 @@ def read_results(
     check_size(results.names, values.shape[1])
     survey.add(results)
     layout = survey.layout() or Layout.plain(values.shape[1])
-    results, culprits = layout.conformed(results)
-    return results.values, layout, culprits
+    judged, culprits = layout.conformed(results)
+    return judged.values, layout, culprits, results.names
 
 
-def in_columns(given: Any, layout: Layout) -> Any:
-    """A spread that is shaped like `y`, with its columns in the layout's order if it has names."""
+def in_columns(given: Any, layout: Layout, names: tuple[str, ...]) -> Any:
+    """A spread that is shaped like `y`, whose columns are `names`, in the layout's order."""
     columns = named_columns(given)
     if not (columns and layout.names and set(layout.names) <= set(columns)):
-        return given
+        if names == layout.columns or np.isscalar(given) or getattr(given, "shape", None) == ():
+            return given
+        table, places = as_matrix(given, "A standard deviation"), places_of(names)
+        order = [column for name in layout.names for column in places.get(name, [])]
+        return table[:, order] if table.shape[1] == len(names) else given
     parts = [_column(name, columns[name]) for name in layout.names]
     return np.hstack(parts) if len(set(map(len, parts))) == 1 else given
 

@@ -7,7 +7,7 @@ from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework.runs.layout import Layout
 from hlsframework.runs.outputs import Output
 
-_PLAIN_BITS = 480  # within which squares are safe
+_PLAIN_BITS = 62  # from 2e-19 to 9e18, where even an eighth power is far from the limits of floats
 
 
 @attrs.frozen(eq=False)

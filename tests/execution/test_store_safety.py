@@ -99,7 +99,7 @@ def test_store_of_format_two_keeps_its_names_curves_and_optional_outputs(tmp_pat
     store = shutil.copy(SAMPLE.with_name("store_v2_outputs.sqlite"), tmp_path)
     lines = CliRunner().invoke(main, ["runs", store]).stdout.splitlines()
     assert [line.split(",", 3)[3] for line in lines] == [
-        "p,t,c[0],c[1],message",
+        "p,t,c[0],c[0.5],message",
         "1.0,2.0,3.0,4.0,",
         "5.0,nan,6.0,7.0,",
         "nan,nan,nan,nan,diverged",
