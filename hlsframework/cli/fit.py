@@ -17,7 +17,7 @@ from hlsframework.cli.table_options import columns_option
 from hlsframework.engine.fit_data import fit_runs
 from hlsframework.inputs.law import as_inputs
 from hlsframework.inputs.names import checked_names
-from hlsframework.runs.codes import without_codes
+from hlsframework.runs.failures.codes import without_codes
 from hlsframework.runs.outputs import length_of
 from hlsframework.tables.frames import complete
 from hlsframework.tables.roles import input_columns

@@ -7,7 +7,7 @@ import numpy as np
 
 from hlsframework._errors import InputError
 from hlsframework.cli.study_inputs import check_keys
-from hlsframework.models.named import _places
+from hlsframework.models.named import place_names
 from hlsframework.runs.outputs import MAX_CURVE, Declared, Output, declared_outputs
 
 
@@ -23,7 +23,7 @@ def read_outputs(given: Any, settings: Collection[str]) -> Declared:
 
 def headers(name: str, output: Output | None) -> list[str]:
     """An output's columns. Those of a curve name their place, as in ``infected[0.5]``."""
-    return [name] if output is None or output.grid is None else _places(name, output.grid)
+    return [name] if output is None or output.grid is None else place_names(name, output.grid)
 
 
 def _output(name: str, given: Any) -> Output | None:

@@ -18,7 +18,7 @@ from hlsframework.fitting.given_noise import known_noise_std, per_column
 from hlsframework.fitting.outputs.fits import OutputFit, estimate, sketch
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.spaces import common_space
-from hlsframework.runs.failure_chance import hopeless_near
+from hlsframework.runs.failures.chance import hopeless_near
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 

@@ -13,8 +13,8 @@ from hlsframework.execution.runner import Runner
 from hlsframework.execution.selection import local_threads, open_runner
 from hlsframework.execution.signals import Terminated, orderly_termination
 from hlsframework.fitting.blend.workers import fitting_workers
-from hlsframework.runs.breakdown import Watch
 from hlsframework.runs.dispatch import waiting_batches
+from hlsframework.runs.failures.breakdown import Watch
 from hlsframework.runs.warnings import COPIED_GENERATOR
 from hlsframework.surrogate.model import Surrogate
 

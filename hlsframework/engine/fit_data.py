@@ -20,7 +20,7 @@ from hlsframework.fitting.shared_seeds import SeededRuns
 from hlsframework.models.report import warn_caller
 from hlsframework.models.single_runs import SingleRuns
 from hlsframework.runs import row_warnings
-from hlsframework.runs.codes import code_warnings
+from hlsframework.runs.failures.codes import code_warnings
 from hlsframework.runs.layout import optional_advice
 from hlsframework.runs.outputs import Output, check_room
 from hlsframework.runs.rows import Rows, in_units, observe

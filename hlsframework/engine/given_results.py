@@ -10,7 +10,7 @@ from hlsframework._errors import InputError
 from hlsframework._text import counted
 from hlsframework.contracts.outcomes import places_of
 from hlsframework.contracts.returned import batch_column, holds_curves, of_columns
-from hlsframework.runs.codes import without_codes
+from hlsframework.runs.failures.codes import without_codes
 from hlsframework.runs.layout import Layout
 from hlsframework.runs.outputs import Declared, check_size, declared_columns, declared_outputs
 from hlsframework.runs.results import Results

@@ -7,7 +7,7 @@ from hlsframework.engine.adaptive import adaptive_round
 from hlsframework.engine.point_set import PointSet
 from hlsframework.engine.published import published_round
 from hlsframework.engine.setup import Setup
-from hlsframework.runs.failure_chance import hopeless_near
+from hlsframework.runs.failures.chance import hopeless_near
 from hlsframework.runs.outputs import MAX_POINT_VALUES
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState

@@ -50,7 +50,7 @@ class NamedOutputs:
         return tuple(
             label
             for name, each in zip(self.names, self.readouts, strict=True)
-            for label in ([name] if each.grid is None else _places(name, each.grid))
+            for label in ([name] if each.grid is None else place_names(name, each.grid))
         )
 
     def number(self, output: object) -> int:
@@ -168,7 +168,7 @@ def _consecutive(sizes: list[int]) -> list[range]:
     return [range(end - size, end) for size, end in zip(sizes, ends, strict=True)]
 
 
-def _places(name: str, grid: Floats) -> list[str]:
+def place_names(name: str, grid: Floats) -> list[str]:
     short = [f"{name}[{place:.12g}]" for place in grid]
     return short if len(set(short)) == len(grid) else [f"{name}[{x!r}]" for x in grid.tolist()]
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hlsframework.contracts import Oracle
-from hlsframework.runs.codes import code_warnings
-from hlsframework.runs.failure_region import failure_region
+from hlsframework.runs.failures.codes import code_warnings
+from hlsframework.runs.failures.region import failure_region
 from hlsframework.runs.layout import optional_advice
 from hlsframework.runs.moments import Moments, Observations
 from hlsframework.runs.state import StudyState, commonest_causes

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 import hlsframework as hls
 from hlsframework.inputs.law import as_inputs
-from hlsframework.runs.codes import suspected_codes
+from hlsframework.runs.failures.codes import suspected_codes
 from hlsframework.runs.row_warnings import copied_rows, correlated_columns, outputs_among_inputs
 from hlsframework.tables.run_inputs import from_arrays
 

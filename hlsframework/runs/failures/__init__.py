@@ -1,0 +1,1 @@
+"""Runs that fail: how they show, where they gather, and when to stop."""
