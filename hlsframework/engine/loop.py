@@ -126,9 +126,13 @@ class Loop:
 
         A `program` that gives another count of numbers has had a fault, where a function has a
         bug. The count that most runs give is the right one. Runs with another fail, but their
-        values are kept, as they may yet become the most.
+        values are kept, as they may yet become the most. A list that it prints under one name is
+        so many outputs, unless `outputs` declares it a curve.
         """
         results = Results.of(ids, outcome)
+        has_list = len(set(results.names)) < len(results.names)
+        if program and has_list and not self.state.survey.declared:
+            results = attrs.evolve(results, names=())
         complaint = self.state.complaint(results, outcome.unread)
         if not (program or complaint):
             self.state.check_width(results)

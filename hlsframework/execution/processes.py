@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
-owner: ContextVar[str] = ContextVar("owner", default="")
+_owner: ContextVar[str] = ContextVar("owner", default="")
 """Names the runner that this thread works for, as an executor's threads may serve several."""
 
 _THREAD_VARIABLES = (
@@ -25,9 +25,19 @@ def thread_limits(share: int, *, forced: int | None = None) -> dict[str, str]:
 
 
 @contextmanager
+def owned_by(name: str) -> Iterator[None]:
+    """While it lasts, the processes that this thread starts belong to the runner `name`."""
+    token = _owner.set(name)
+    try:
+        yield
+    finally:
+        _owner.reset(token)
+
+
+@contextmanager
 def tracked(pid: int) -> Iterator[None]:
     """While it lasts, `kill_owned` can end process `pid` from another thread."""
-    _running[pid] = owner.get()
+    _running[pid] = _owner.get()
     try:
         if _running[pid] in _stopped:  # it was starting while the others were ended
             kill_tree(pid)

@@ -18,7 +18,11 @@ def run_batch(shipped: Oracle | bytes, batch: Batch, owner: str, isolated: bool 
 
     So is a function with a time limit, as a thread cannot be stopped. Both come as bytes.
     """
-    processes.owner.set(owner)
+    with processes.owned_by(owner):
+        return _run(shipped, batch, owner, isolated)
+
+
+def _run(shipped: Oracle | bytes, batch: Batch, owner: str, isolated: bool) -> Result:
     if not isinstance(shipped, bytes):
         return call(shipped, batch)
     oracle = unpack(shipped)

@@ -17,6 +17,14 @@ SQUARE = {"a": (0, 1), "b": (0, 1)}
 LINEAR = {"method": "hls-0", "basis": hls.Polynomial(1), "rng": 0}
 
 
+class Eager:
+    """Makes each call as it is submitted, so that several results wait together."""
+
+    def submit(self, function, *arguments):
+        (future := Future()).set_result(function(*arguments))
+        return future
+
+
 @pytest.mark.parametrize("copied", [copy.deepcopy, lambda held: pickle.loads(pickle.dumps(held))])
 def test_scipy_normal_keeps_its_parameters_also_inside_another_law(copied):
     def normal():
@@ -51,13 +59,12 @@ def test_function_may_fill_and_return_the_same_array_in_every_call():
     def simulate(x, rng):
         return np.matmul(x, [10, 20], out=work[: len(x)])
 
-    class Eager:
-        """Makes each call as it is submitted, so that several results wait together."""
-
-        def submit(self, function, *arguments):
-            (future := Future()).set_result(function(*arguments))
-            return future
-
     oracle = hls.BatchOracle(simulate, batch_size=5)
     model = hls.fit(oracle, SQUARE, budget=300, executor=Eager(), **LINEAR)
     assert model([[1, 0], [0, 1]]) == pytest.approx([10, 20])
+
+
+def test_program_outlives_an_earlier_study_whose_executor_used_this_thread():
+    hls.fit(lambda x, rng: x[:, 0], SQUARE, budget=30, executor=Eager(), **LINEAR)
+    oracle = hls.CommandOracle(["sh", "-c", "sleep 0.3; echo {a} {b}"])
+    assert not oracle.run(hls.Study(SQUARE, budget=30, **LINEAR).ask(1)).messages

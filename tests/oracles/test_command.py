@@ -241,6 +241,13 @@ def test_keys_and_groups_name_the_outputs(text, options, names):
     assert model.output_names == names
 
 
+def test_a_list_under_one_key_is_a_curve_once_declared():
+    oracle = hls.CommandOracle(["echo", '{"p": [{a}, 1]}'])
+    model = hls.fit(oracle, {"a": (0, 1)}, outputs={"p": hls.Output(grid=[0, 5])}, **SMALL)
+    assert model.output_names == ("p",)
+    assert np.ravel(model([[0.25]])) == pytest.approx([0.25, 1])
+
+
 def categories():
     labels = (("a b; $(id) {seed}", "lifo"), ("fifo", "lifo"), (False, True), (0.5, 2.5))
     names = ("text", "policy", "flag", "size")
