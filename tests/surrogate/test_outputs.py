@@ -35,7 +35,10 @@ def test_an_output_is_a_surrogate_of_its_own(model, tmp_path):
     assert_allclose(late.interval(POINTS), np.array(model.interval(POINTS))[..., 1])
     assert (late.output_names, late.report.rmse) == (("late",), model.report.rmse[1])
     assert late.design.points[:, 0].min() > 0.3
-    assert late.probability([0.6, 0.5], above=1.6) == pytest.approx(0.5, abs=0.15)
+    level = np.linspace([0.4, 0.6], [1, 0.3], 7)  # where the mean is 1.6
+    assert late.probability(level, above=1.6).mean() == pytest.approx(0.5, abs=0.15)
+    low, high = late.probability_interval([0.6, 0.5], above=1.6)
+    assert low < 0.5 < high
     with pytest.raises(hls.InputError, match="Choose from: late, p"):
         model["q"]
     with pytest.raises(TypeError, match="not iterable"):
