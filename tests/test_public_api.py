@@ -9,6 +9,8 @@ from pathlib import Path
 
 import click
 
+from hlsframework.analysis.decisions.inversion import Calibration
+from hlsframework.analysis.decisions.optimum import Optimum
 from hlsframework.cli import main, study_file
 from hlsframework.contracts import hooks, registry
 from hlsframework.engine.methods import METHODS
@@ -65,6 +67,8 @@ def python_names():
             yield from described(f"hls{suffix}.{name}", getattr(module, name))
     yield from members("model.design", Design)
     yield from members("failure", Failure)
+    yield from members("optimum", Optimum)
+    yield from members("calibration", Calibration)
 
 
 def components():
