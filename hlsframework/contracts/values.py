@@ -52,7 +52,8 @@ class Fit:
         For a shrinking decoder, the variance of each coefficient's Gaussian prior.
     weights : ndarray of shape (m,), optional
         The weight of each mean in the fit, for validation; the sampler's by default. Beside a
-        `prior_variance` they are inverse variances.
+        `prior_variance` they are inverse variances. A point of weight 0 counts as corrupted,
+        and the error bars are not checked against it.
     space : Space, optional
         The space of the coefficients. It may differ from the context's only if that is an
         adaptive `ProductSpace`. In a context, it is always set.

@@ -64,7 +64,7 @@ def checked_against(
 ) -> tuple[Correction, HeldOut]:
     """The `correction`, and `held_out` made whole: in a large design, one point moves no fit."""
     held = np.isfinite(held_out.values)
-    part = HeldOut(held_out.values[held], held_out.variances[held])
+    part = held_out[held]
     found = correction(runs[held], noise[held], part, fitted[held], usual=usual)
     typical = np.average(part.variances, weights=runs.weights[held])
     values = np.where(held, held_out.values, fitted)

@@ -66,9 +66,9 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
     quick = [(name, family) for name, family in families if getattr(family, "quick", False)]
     if not quick or not _leaves_room(runs, pilot):
         return result
-    rows, left_out = runs.rng().permutation(len(runs))[:_SKETCH_POINTS], pilot.left_out
+    rows = runs.rng().permutation(len(runs))[:_SKETCH_POINTS]
     contest = enter(quick, runs[rows], noise[rows], UNBOUNDED, predictor)
-    given = HeldOut(left_out.values[rows], left_out.variances[rows])
+    given = pilot.left_out[rows]
     contest = hold_out(contest.with_linear(predictor, given), range(_SKETCH_FOLDS))
     if _is_linear(contest):
         return result

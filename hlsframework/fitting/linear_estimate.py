@@ -46,7 +46,11 @@ def linear_estimate(
     guessed = 1 - min(floor / (expansion.mean_square_error or 1.0), 1)
     guessed *= min((1 - fit.rate) / _ROUGH, 1)
     usual = 1 + (usual_if_shrunk - 1) * guessed if expansion.shrunk else None
-    found, held_out = checked_against(runs, noise, held_out, fitted, usual)
+    # Points that the decoder has rejected as corrupted say nothing of its error.
+    kept = np.ones(len(runs), dtype=bool) if fit.weights is None else fit.weights > 0
+    trusted = HeldOut(np.where(kept, held_out.values, np.nan), held_out.variances)
+    found, held_out = checked_against(runs, noise, trusted, fitted, usual)
+    warnings = diagnose(runs[kept], noise[kept], held_out[kept], found)
     corrected = found.of_expansion(expansion)
     # The pinned basis, decoder or constraint stays at fault however many runs are made.
     lasting = 0.0 if runs.recipe.families else found.misfit
@@ -62,7 +66,7 @@ def linear_estimate(
         held_out=None
         if by_formula
         else HeldOut(held_out.values, found.applied(held_out.variances)),
-        warnings=(*fit.warnings, *diagnose(runs, noise, held_out, found)),
+        warnings=(*fit.warnings, *warnings),
     )
 
 

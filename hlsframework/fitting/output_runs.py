@@ -105,6 +105,9 @@ class HeldOut:
     values: Floats
     variances: Floats
 
+    def __getitem__(self, rows: Bools | Ints) -> "HeldOut":
+        return HeldOut(self.values[rows], self.variances[rows])
+
 
 def by_output(recipe: Recipe, data: Observations) -> list[OutputRuns]:
     """For each of ``data.parts()``, in multiples of its unit. Of a curve, only its first value.

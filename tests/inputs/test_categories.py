@@ -72,7 +72,7 @@ def test_exported_code_tells_the_categories_apart(tmp_path):
     model = hls.fit(lambda x, rng: SHIFTS[x[:, 0].astype(int)], {"c": list("ebdac")}, **EXACT)
     (tmp_path / "model.py").write_text(model.export("python"))
     predict = runpy.run_path(tmp_path / "model.py")["predict"]
-    assert np.ravel([predict([k]) for k in range(5)]) == pytest.approx(SHIFTS, abs=1e-9)
+    assert np.ravel([predict([k]) for k in "ebdac"]) == pytest.approx(SHIFTS, abs=1e-9)
 
 
 def test_a_hundred_uneven_categories_have_orthonormal_contrasts(build_space):
@@ -138,7 +138,7 @@ def test_the_fit_depends_on_neither_the_order_nor_the_spelling_of_the_labels(bui
 
 
 def test_five_categories_that_differ_by_a_shift_cost_little_more_than_one():
-    # The four further terms weigh more in a smaller fit: with 400 runs the ratio is about 1.5.
+    # About seven terms become eleven, so the ratio should be near sqrt(11 / 7) = 1.25.
     def error(count, seed):
         def mean(x):
             return np.sin(3 * x[:, 0]) + x[:, 0] * x[:, 1] + SHIFTS[x[:, 2].astype(int)]
@@ -149,7 +149,7 @@ def test_five_categories_that_differ_by_a_shift_cost_little_more_than_one():
         points = model.inputs.sample(1024, np.random.default_rng(0))
         return np.mean((model(points) - mean(points)) ** 2)
 
-    one, five = (np.sqrt(np.mean([error(count, seed) for seed in range(3)])) for count in (1, 5))
+    one, five = (np.sqrt(np.mean([error(count, seed) for seed in range(8)])) for count in (1, 5))
     assert five < 1.5 * one
 
 

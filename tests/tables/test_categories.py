@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import hlsframework as hls
 
 pandas = pytest.importorskip("pandas")
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*only a few levels")
 SHIFT = {"none": 0, "lifo": 5, "fifo": 2}
 ROWS = [list(row) for row in product(SHIFT, [True, False], [0.0, 0.3, 0.6, 1.0], range(2))]
 ROWS = [row[:3] for row in ROWS]

@@ -87,7 +87,8 @@ def test_it_is_blended_saved_and_loaded_in_another_process(tmp_path):
     alone = hls.fit(simulate, INPUTS, families=["polynomial"], **options)
     model = hls.fit(simulate, INPUTS, families=["polynomial", "periodic"], **options)
     errors = [np.std(each(POINTS) - ringing(POINTS)) for each in (alone, model)]
-    assert errors[1] < errors[0] / 5
+    ideal = 0.3 * np.sqrt(24 / 600)  # of least squares on the family's 23 terms and its period
+    assert errors[1] < ideal < errors[0] / 2
 
     model.save(tmp_path / "model.hls")
     np.save(tmp_path / "points.npy", POINTS)
