@@ -142,8 +142,8 @@ def _cross_fitted(
     """At each point the function of the other folds; the pooled variance; and its due share.
 
     Rare large runs make a function wild: quiet wherever none happened to fall. So it is to be
-    mixed with the pooled variance, in the proportion of least held-out gamma deviance,
-    sum(squares / v + freedom log v), in which a point in a tail counts only as the input law does.
+    mixed with the pooled variance, in the proportion of least held-out `_deviance`, in which a
+    point in a tail counts only as the input law does.
     """
     seen, weights = freedom > 0, np.minimum(runs.weights / runs.weights.mean(), 1)
     pooled = float(weights @ squares / (weights @ freedom))
@@ -159,8 +159,23 @@ def _cross_fitted(
     mixtures = (
         np.maximum(smooth + share * (pooled - smooth), 1e-30 * pooled) for share in _POOLINGS
     )
-    share = _POOLINGS[np.argmin([weights @ (squares / v + freedom * np.log(v)) for v in mixtures])]
-    return smooth, pooled, float(share)
+    deviances = [weights @ _deviance(runs, v, squares, freedom) for v in mixtures]
+    return smooth, pooled, float(_POOLINGS[np.argmin(deviances)])
+
+
+def _deviance(runs: OutputRuns, variances: Floats, squares: Floats, freedom: Floats) -> Floats:
+    """The gamma deviance, squares / v + freedom log v, of the `variances` v at each point.
+
+    If all the evidence is from replicates, each half is judged with the other half known. A
+    function that is merely too low somewhere is then mended by the other half, and costs little.
+    A rare run is in one half only, and costs in full.
+    """
+    if np.array_equal(freedom, runs.freedom):
+        squares, freedom = runs.replicates.squares[..., 0], runs.replicates.freedom.astype(float)
+        least = _STRENGTHS[0]
+        known = (least * variances[:, None] + squares[:, ::-1]) / (least + freedom[:, ::-1])
+        return np.sum(squares / known + freedom * np.log(known), axis=1)
+    return squares / variances + freedom * np.log(variances)
 
 
 def _fitted(
