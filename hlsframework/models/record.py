@@ -21,6 +21,9 @@ def _by_output(values: Floats) -> Floats:
     return read_only(drop_lone_output(values) if values.ndim == 2 else values)
 
 
+_ARRAYS_AT_ONCE = 32  # with an entry for each point: more than a blend or a noise function holds
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Design:
     """Where the runs went, and what they gave, at m distinct points.
@@ -124,8 +127,10 @@ class FittedModel:
         return lower, upper
 
     def value(self, points: Floats) -> Floats:
-        values = self._unclipped(points)
-        return np.clip(values, *self.bounds, out=values)
+        result = np.empty((len(points), len(self.outputs)))
+        for rows in row_blocks(len(points), _ARRAYS_AT_ONCE):
+            np.clip(self._unclipped(points[rows]), *self.bounds, out=result[rows])
+        return result
 
     def gradient(self, points: Floats) -> Floats:
         """Shape (k, inputs, outputs), and 0 wherever the value is clipped."""
@@ -143,7 +148,7 @@ class FittedModel:
 
     def noise_std(self, points: Floats) -> Floats:
         result = np.empty((len(points), len(self.outputs)))
-        for rows in row_blocks(len(points), 32):
+        for rows in row_blocks(len(points), _ARRAYS_AT_ONCE):
             for column, output in enumerate(self.outputs):
                 result[rows, column] = output.noise_std(points[rows])
         return result

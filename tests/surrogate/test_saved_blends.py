@@ -268,3 +268,20 @@ def test_a_fitted_blend_is_saved_pickled_and_exported(tmp_path):
         assert np.array(copy.interval(points)) == pytest.approx(np.array(fitted.interval(points)))
     exec(fitted.export("python"), module := {})
     assert list(map(module["predict"], points)) == pytest.approx(fitted(points), abs=1e-10)
+
+
+def test_a_blend_predicts_in_memory_that_is_flat_in_the_number_of_points():
+    rng = np.random.default_rng(0)
+    points = rng.random((60, 1))
+    values = np.exp(3 * points[:, 0]) + 0.1 * rng.standard_normal(60)
+    fitted = hls.fit_data(points, values, inputs={"a": (0, 1)}, families=["link"])
+
+    def beyond_result(many):
+        tracemalloc.start()
+        result = fitted(many)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak - result.nbytes
+
+    few, many = (beyond_result(rng.random((count, 1))) for count in (200_000, 4_000_000))
+    assert many < 1.1 * few
