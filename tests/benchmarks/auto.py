@@ -1,6 +1,6 @@
 """The default method beside the published ones, and in a random subspace.
 
-The label and the cache are those of `accuracy.py`. Every figure but coverage is a median over
+It shares the cache of `run.py`, and rewrites no page. Every figure but coverage is a median over
 seeds. The rival is whichever published method and total degree did best on the first three seeds,
 a choice that no user could make, measured afresh on all of them.
 """
@@ -10,10 +10,11 @@ import math
 import warnings
 
 import numpy as np
-from scoring.catalogue import RELEASE_1
+from scoring.catalogue import SMOOTH
+from scoring.costs import timed
 from scoring.measures import surrogate_measures
 from scoring.results import column
-from scoring.trials import Default, Metered, fit_ours, timed
+from scoring.trials import Default, Metered, fit_ours
 from tables import print_table
 
 import hlsframework as hls
@@ -49,8 +50,8 @@ def rival(problem, seeds):
 
 
 def rival_row(name, options):
-    problem = RELEASE_1[name]
-    trials = [Default(options.label, name, seed) for seed in range(options.seeds)]
+    problem = SMOOTH[name]
+    trials = [Default(name, seed) for seed in range(options.seeds)]
     ours = np.median([trial.record()["error"] for trial in trials])
     error, method, degree = rival(problem, options.seeds)
     sizes = len(problem.inputs), f"{problem.budget:,}"
@@ -80,9 +81,8 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("label", help="a name for the code that is measured, such as its commit")
     parser.add_argument("--seeds", type=int, default=4)
-    parser.add_argument("--problems", nargs="+", choices=RELEASE_1, default=list(RELEASE_1))
+    parser.add_argument("--problems", nargs="+", choices=SMOOTH, default=list(SMOOTH))
     options = parser.parse_args()
     warnings.simplefilter("ignore", hls.HLSWarning)
     header = ["Problem", "Inputs", "Runs", "Error", "Rival", "Its degree", "Its error over ours"]

@@ -1,21 +1,19 @@
 """An epidemic curve of 300 values, fitted through components, against fitting values alone.
 
-    python tests/benchmarks/curves.py [--budget 4000] [--seed 0] [--alone 6]
-
 Each value that is fitted alone gets a study of its own, with the whole budget.
 """
 
-import argparse
-import time
-import warnings
-
 import numpy as np
+from scoring.costs import timed
+from scoring.work import Call, collect
+from tables import figure, paragraphs, table
 
 import hlsframework as hls
 
 INPUTS = {"beta": (0.25, 0.5), "gamma": (0.08, 0.16), "initial": (20, 60)}
 PEOPLE, STEP = 2000, 0.25
 TIMES = STEP * np.arange(1, 301)
+BUDGET, ALONE = 4000, 4
 _TEST_POINTS, _TRUTH_RUNS = 200, 1500
 
 
@@ -41,9 +39,7 @@ def truth(rng):
 
 
 def timed_fit(simulate, **options):
-    start = time.process_time()
-    model = hls.fit(simulate, INPUTS, **options)
-    return model, time.process_time() - start
+    return timed(hls.fit, simulate, INPUTS, budget=BUDGET, rng=0, progress=False, **options)
 
 
 def scores(values, stds, means, variances):
@@ -53,34 +49,36 @@ def scores(values, stds, means, variances):
     return np.sqrt(max(np.mean(squares - variances), 0)), covered.mean()
 
 
-def main(budget, seed, alone):
+def measure(alone):
+    """The whole band's coverage. Then error, coverage and seconds at `alone` times, both ways."""
     points, means, variances = truth(np.random.default_rng(1234))
-    declared = {"infected": hls.Output(grid=TIMES, lower=0)}
-    model, seconds = timed_fit(infected, budget=budget, rng=seed, outputs=declared)
+    model, seconds = timed_fit(infected, outputs={"infected": hls.Output(grid=TIMES, lower=0)})
     values, stds = model(points), model.std(points)
-    error, coverage = scores(values, stds, means, variances)
-    print(model.report)
-    print(f"Curve: true error {error:.3g}, coverage {coverage:.1%}, {seconds:.1f} s of CPU")
-    print(" time   curve: error  coverage   alone: error  coverage  seconds")
-    rows = []
-    for k in ((np.arange(alone) + 0.5) * len(TIMES) / alone).astype(int):
-        one, own = timed_fit(
-            lambda x, rng, k=k: infected(x, rng, k + 1)[:, -1], budget=budget, rng=seed
-        )
-        known = means[:, k], variances[:, k]
-        together = scores(values[:, k], stds[:, k], *known)
-        rows.append([*together, *scores(one(points), one.std(points), *known), own])
-        print("{:5.1f} {:14.3g} {:9.1%} {:14.3g} {:9.1%} {:8.1f}".format(TIMES[k], *rows[-1]))
-    if rows:
-        ours, _, theirs, _, _ = np.sqrt(np.mean(np.square(rows), axis=0))
-        print(f"Error at those times: {ours:.3g} as a curve, {theirs:.3g} alone")
-        print(f"Cost: {seconds / np.mean(rows, axis=0)[-1]:.1f} times that of one output")
+    steps = ((np.arange(alone) + 0.5) * len(TIMES) / alone).astype(int)
+    fits = [timed_fit(lambda x, rng, k=k: infected(x, rng, k + 1)[:, -1]) for k in steps]
+    singles = np.stack([(one(points), one.std(points)) for one, _ in fits], axis=-1)
+    known = means[:, steps], variances[:, steps]
+    return (
+        scores(values, stds, means, variances)[1],
+        [*scores(values[:, steps], stds[:, steps], *known), seconds],
+        [*scores(*singles, *known), np.mean([own for _, own in fits])],
+    )
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=4000)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--alone", type=int, default=6)
-    warnings.simplefilter("ignore", hls.HLSWarning)
-    main(**vars(parser.parse_args()))
+def section():
+    [(coverage, *ways)] = collect([Call(measure, (ALONE,))])
+    titles = "The whole curve, in one study", "Each time, in a study of its own"
+    rows = (
+        {
+            "Fitted": title,
+            "Root mean square error": f"{error:.2f}",
+            "Coverage": f"{covered:.0%}",
+            "Seconds a study": figure(seconds),
+        }
+        for title, (error, covered, seconds) in zip(titles, ways, strict=True)
+    )
+    text = (
+        f"An epidemic curve of {len(TIMES)} values is fitted from {BUDGET:,} runs, on one seed. "
+        f"Its band covers {coverage:.0%} of the true values. At {ALONE} times along it:"
+    )
+    return {"curves": paragraphs(text, table(rows))}

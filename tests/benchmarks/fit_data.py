@@ -1,22 +1,20 @@
 """How the time and memory of `fit_data`, and of reading a table, grow with the rows.
 
-Ten times the rows should cost at most about ten times as much of each. Every case runs in a
-process of its own; time is processor time, and memory is the growth of the peak resident size.
+Every case runs in a process of its own. Memory is the growth of the peak resident size.
 """
 
-import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-from tables import print_table
+from scoring.costs import peak_megabytes, timed
+from scoring.work import Call, collect
+from tables import figure, table
 
 import hlsframework as hls
 from hlsframework.tables.table import read_table
+
+ROWS = (10_000, 100_000)
 
 
 def mean(x):
@@ -29,57 +27,32 @@ def runs(n_rows, n_points):
     return x, mean(x) + (0.1 + 0.2 * np.abs(x[:, 0])) * rng.standard_normal(n_rows)
 
 
-def peak_megabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
 def measured(work):
-    memory, start = peak_megabytes(), time.process_time()
-    result = work()
-    return result, time.process_time() - start, peak_megabytes() - memory
+    memory = peak_megabytes()
+    return timed(work)[1], peak_megabytes() - memory
 
 
 def fitting(n_rows, n_points):
     x, y = runs(n_rows, n_points)
-    model, *costs = measured(lambda: hls.fit_data(x, y, inputs=[(-1, 1)] * 3))
-    fresh = np.random.default_rng(1).uniform(-1, 1, (10_000, 3))
-    error = np.sqrt(np.mean((model(fresh) - mean(fresh)) ** 2))
-    return *costs, f"{error:.2g}", f"{model.report.rmse:.2g}"
+    return measured(lambda: hls.fit_data(x, y, inputs=[(-1, 1)] * 3))
 
 
 def reading(n_rows):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "runs.csv"
         np.savetxt(path, np.column_stack(runs(n_rows, n_rows)), "%.17g", ",", header="a,b,c,y")
-        _, *costs = measured(lambda: read_table(path).matrix(["a", "b", "c", "y"]))
-    return *costs, "", ""
+        return measured(lambda: read_table(path).matrix(["a", "b", "c", "y"]))
 
 
-CASES = {
-    "read": lambda n_rows: (reading, (n_rows,)),
-    "replicates": lambda n_rows: (fitting, (n_rows, 1000)),
-    "distinct": lambda n_rows: (fitting, (n_rows, n_rows)),
-}
-
-
-def rows(cases, sizes):
-    for case in cases:
-        before = None
-        for n_rows in sizes:
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                seconds, memory, *errors = pool.apply(*CASES[case](n_rows))
-            growth = (
-                f"{seconds / before[0]:.1f}, {memory / max(before[1], 1):.1f}" if before else ""
-            )
-            yield case, f"{n_rows:,}", f"{seconds:.2f}", f"{memory:.0f}", growth, *errors
-            before = seconds, memory
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--rows", nargs="+", type=int, default=[10**4, 10**5, 10**6])
-    options = parser.parse_args()
-    header = ["case", "rows", "seconds", "MB", "growth of each", "error", "reported error"]
-    print_table(header, rows(options.cases, options.rows))
+def section():
+    cases = [
+        *(("Reading a CSV file", reading, (n,)) for n in ROWS),
+        *(("`fit_data`, replicates at 1,000 points", fitting, (n, 1000)) for n in ROWS),
+        *(("`fit_data`, every point distinct", fitting, (n, n)) for n in ROWS),
+    ]
+    records = collect(Call(function, sizes, fresh=True) for _, function, sizes in cases)
+    rows = (
+        {"Work": work, "Rows": f"{sizes[0]:,}", "Seconds": figure(seconds), "MB": f"{memory:.0f}"}
+        for (work, _, sizes), (seconds, memory) in zip(cases, records, strict=True)
+    )
+    return {"existing-runs": table(rows)}

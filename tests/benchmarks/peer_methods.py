@@ -175,15 +175,43 @@ class Process:
         return np.sqrt(np.maximum(total - self.scale**2 * self.model.kernel_.k2.noise_level, 0))
 
 
-def matern(simulate, cube, budget, rng, *, count=500):
-    """A Matern 5/2 kernel with a length for each input and one fitted noise level: 500 means."""
+def _equal_replicates(simulate, count, cube, budget, rng):
+    """Up to `count` sites, the mean at each, and its number of runs."""
+    points, counts = sites(count, cube, budget, rng, least_runs=1)
+    return points, np.array([each.mean() for each in replicate(simulate, points, counts)]), counts
+
+
+def _fit_matern(points, means):
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    points, counts = sites(count, cube, budget, rng, least_runs=1)
-    means = np.array([each.mean() for each in replicate(simulate, points, counts)])
-    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(cube.dimension), nu=2.5)
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(points.shape[1]), nu=2.5)
     model = GaussianProcessRegressor(kernel + kernels.WhiteKernel(0.1), normalize_y=True)
-    return Process(model.fit(points, means), means.std())
+    return model.fit(points, means)
+
+
+def matern(simulate, cube, budget, rng, *, count=500):
+    """A Matern 5/2 kernel with a length for each input and one fitted noise level: 500 means."""
+    points, means, _ = _equal_replicates(simulate, count, cube, budget, rng)
+    return Process(_fit_matern(points, means), means.std())
+
+
+def wide_matern(simulate, cube, budget, rng):
+    """The same on 2,000 sites, so that a large budget buys resolution as well as less noise.
+
+    Fitting a kernel is the slow part, so that is done on 500 sites, which get half of the runs.
+    """
+    from sklearn.gaussian_process import GaussianProcessRegressor
+
+    if budget <= 500:
+        return matern(simulate, cube, budget, rng)
+    first = _equal_replicates(simulate, 500, cube, max(budget // 2, 500), rng)
+    rest = _equal_replicates(simulate, 1500, cube, budget - first[2].sum(), rng)
+    points, means, counts = map(np.concatenate, zip(first, rest, strict=True))
+    kernel, centre, scale = _fit_matern(*first[:2]).kernel_, first[1].mean(), first[1].std()
+    run_variance = kernel.k2.noise_level * first[2].mean()
+    model = GaussianProcessRegressor(kernel.k1, alpha=run_variance / counts, optimizer=None)
+    model.fit(points, (means - centre) / scale)
+    return lambda x: centre + scale * model.predict(x)
 
 
 def single_runs(regressor, simulate, cube, budget, rng):
@@ -222,6 +250,7 @@ PEERS = {
     "hetgpy-sequential": hetgpy_sequential,
     "sklearn-gp": gaussian_process,
     "sklearn-matern": matern,
+    "sklearn-wide-matern": wide_matern,
     "sklearn-boosting": boosting,
     "sklearn-network": network,
 }

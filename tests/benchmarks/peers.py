@@ -1,21 +1,22 @@
 """Run hlsframework beside OpenTURNS, chaospy, hetGPy and scikit-learn, at several budgets.
 
     pip install -e '.[peers]'
-    python tests/benchmarks/peers.py LABEL --plot peers.png
+    python tests/benchmarks/peers.py --plot peers.png
 
-The label and the cache are those of `accuracy.py`. Error is the mean squared difference from the
-exact mean. Time is processor time on one thread, without the simulator. Both are medians.
+It shares the cache of `run.py`, and rewrites no page. Error is the mean squared difference from
+the exact mean. Time is processor time on one thread, without the simulator. Both are medians.
 """
 
 import argparse
+import contextlib
 import itertools
-import sys
 from pathlib import Path
 
 import numpy as np
 from peer_methods import PEERS
 from scoring.catalogue import problem_named
-from scoring.trials import Default, Peer, Published, run
+from scoring.trials import Default, Peer, Published
+from scoring.work import Incomplete, collect
 from tables import print_table
 
 OURS = ("auto", "hls-1")
@@ -27,15 +28,15 @@ def budget_of(name, scale):
     return round(problem_named(name).budget * scale)
 
 
-def trial(method, name, scale, seed, label):
+def trial(method, name, scale, seed):
     case = name, seed, budget_of(name, scale)
     if method == "auto":
-        return Default(label, *case)
-    return Published(method, *case) if method in OURS else Peer(method, *case)
+        return Default(*case)
+    return (Published if method in OURS else Peer)(*case, method=method)
 
 
 def median(field, method, name, scale, options):
-    records = [trial(method, name, scale, s, options.label).read() for s in range(options.seeds)]
+    records = [trial(method, name, scale, s).read() for s in range(options.seeds)]
     values = [record[field] for record in records if record]
     return float(np.median(values)) if values else np.nan
 
@@ -83,7 +84,6 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("label", help="a name for the code that is measured, such as its commit")
     add("--seeds", type=int, default=3)
     add("--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS)
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
@@ -100,13 +100,13 @@ def main():
     grid = itertools.product(
         options.methods, options.problems, options.scales, range(options.seeds)
     )
-    failed = [] if options.cached_only else run(trial(*case, options.label) for case in grid)
+    if not options.cached_only:
+        with contextlib.suppress(Incomplete):  # each failure is printed, and shown as "not run"
+            collect(trial(*case) for case in grid)
     print_results("error", options)
     print_results("seconds", options)
     if options.plot:
         plot(options)
-    if failed:
-        sys.exit(f"These failed, and are missing from the tables: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

@@ -116,6 +116,31 @@ def iron_ore(seed, start_price, sell_price, volatility):
     return _simopt_responses(IronOre(factors), seed)["total_profit"]
 
 
+def contamination(seed, **efforts):
+    """SimOpt's food chain: the share contaminated after five stages, each with its own effort."""
+    from simopt.models.contam import Contamination
+
+    model = Contamination({"prev_decision": tuple(efforts.values())})
+    return _simopt_responses(model, seed)["level"][-1]
+
+
+def project(seed, **durations):
+    """SimOpt's activity network: the time to finish 13 tasks with these mean durations."""
+    from simopt.models.san import SAN
+
+    model = SAN({"arc_means": tuple(durations.values())})
+    return _simopt_responses(model, seed)["longest_path_length"]
+
+
+def bookings(seed, capacity, second_share, third_share):
+    """SimOpt's revenue management: the profit if a share is held back for each dearer period."""
+    from simopt.models.rmitd import RMITD
+
+    held = [round(capacity * second_share), round(capacity * second_share * third_share)]
+    model = RMITD({"initial_inventory": round(capacity), "reservation_qtys": held})
+    return _simopt_responses(model, seed)["revenue"]
+
+
 def call_centre(seed, arrival_rate, call_length, patience):
     """Ciw's queue with reneging: how many callers give up on three agents in half an hour."""
     import ciw
@@ -167,6 +192,9 @@ SIMULATORS = dict(
         _simulator(call_centre, 120, arrival_rate=(0.3, 2), call_length=(1, 5), patience=(1, 10)),
         _simulator(epidemic, 80, contacts=(2, 6), spread=(0.02, 0.4), recovery=(0.1, 0.8)),
         _simulator(segregation, 64, density=(0.5, 0.9), minority=(0.1, 0.5), homophily=(0.2, 0.8)),
+        _simulator(contamination, 400, **{f"effort_{k}": (0, 1) for k in range(1, 6)}),
+        _simulator(project, 400, **{f"task_{k}": (0.5, 5) for k in range(1, 14)}),
+        _simulator(bookings, 800, capacity=(50, 200), second_share=(0.2, 1), third_share=(0.2, 1)),
     ]
 )
 

@@ -70,30 +70,3 @@ def plain_hls2(field, inputs, *, size, grid_size, budget, steps, rng):
     solution = np.linalg.lstsq(orthonormal[chosen] * scale[:, None], means * scale)[0]
     coefficients = np.linalg.lstsq(triangle, solution)[0]
     return lambda x: realisations(x) @ coefficients
-
-
-def openturns_predictor(size, dimension):
-    """The chaos that OpenTURNS fits with `size` Legendre terms, as a user would call it."""
-    import openturns as ot
-
-    ot.TBB.Disable()
-    marginals = [ot.Uniform(-1, 1)] * dimension
-    rng = np.random.default_rng(0)
-    points = rng.uniform(-1, 1, (2 * size, dimension))
-    algorithm = ot.FunctionalChaosAlgorithm(
-        points,
-        rng.standard_normal((len(points), 1)),
-        ot.JointDistribution(marginals),
-        ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(marginals), size),
-        ot.LeastSquaresStrategy(),
-    )
-    algorithm.run()
-    return algorithm.getResult().getMetaModel()
-
-
-def chaospy_predictor(coefficients, degree, dimension):
-    import chaospy as cp
-
-    expansion = cp.generate_expansion(degree, cp.Iid(cp.Uniform(-1, 1), dimension), normed=True)
-    model = cp.sum(expansion * np.array(coefficients))
-    return lambda points: model(*points.T)

@@ -1,1 +1,1 @@
-"""What `accuracy.py`, `auto.py` and `peers.py` share: the measures, their cache and the tables."""
+"""What the benchmarks share: the fits, their measures, their cache and the rewriting of pages."""

@@ -67,13 +67,8 @@ def interval_measures(intervals, name):
 def _noise_measures(model, name):
     points = truth_of(name).points
     true, fitted = problem_named(name).noise_std(points), model.noise_std(points)
-
-    def share_within_twice(floor):
-        first, second = np.maximum(true, floor), np.maximum(fitted, floor)
-        return np.mean((first <= 2 * second) & (second <= 2 * first))
-
-    floor = NOISE_FLOOR * np.sqrt(np.mean(true**2))
-    return {"noise": share_within_twice(floor), "noise_unfloored": share_within_twice(0)}
+    true, fitted = np.maximum([true, fitted], NOISE_FLOOR * np.sqrt(np.mean(true**2)))
+    return {"noise": np.mean((true <= 2 * fitted) & (fitted <= 2 * true))}
 
 
 def _statistic_measures(model, name):
