@@ -1,115 +1,136 @@
-"""The manual's code runs: every Python block of each page, and every example."""
+"""The manual's examples run, and print and draw what its pages show."""
 
 import importlib.util
-import os
+import math
 import re
-import shutil
-import subprocess
-import sys
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
-SCRIPTS = sorted(EXAMPLES.glob("*.py"))
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(
-    r"(?P<excused><!-- not run: [^\n]+-->\s*)?"
-    r"^(?P<indent> *)```python *\n(?P<code>.*?)^(?P=indent)```",
-    re.DOTALL | re.MULTILINE,
-)
+manual = SimpleNamespace(**runpy.run_path(ROOT / "docs" / "refresh.py"))
+ENTRIES = manual.entries()
+PAGES = [page for page in manual.PAGES if page != manual.GALLERY]
+SMALL_BUDGET = 150
+NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(?:e[-+]?\d+)?")
+# Another platform's rounding sends a study to other points, and these lines then change freely.
+FICKLE = ("Fit", "To halve it", "Left to gain")
 
 
-def page_script(text):
-    """The blocks of a page as one script, in which each line keeps its number."""
-    lines = []
-    for block in BLOCK.finditer(text):
-        if not block["excused"]:
-            lines += [""] * (text.count("\n", 0, block.start("code")) - len(lines))
-            lines += [line.removeprefix(block["indent"]) for line in block["code"].splitlines()]
-    return "\n".join(lines)
+def disagreements(shown, printed, *, factor=2):
+    """The lines that differ in their opening words, or by over `factor` in their first number."""
+
+    def gist(line):
+        if label := next((each for each in FICKLE if line.startswith(each)), None):
+            return [label], 0
+        if not (number := NUMBER.search(line)):
+            return line.split(), 0
+        return line[: number.start()].split(), float(number[0].replace(",", ""))
+
+    def agree(one, other):
+        (words, number), (other_words, other_number) = gist(one), gist(other)
+        close = math.isclose(number, other_number, rel_tol=1 - 1 / factor, abs_tol=0.02)
+        return words == other_words and (close or factor == math.inf)
+
+    shown, printed = shown.splitlines(), printed.splitlines()
+    if len(shown) != len(printed):
+        return [(shown, printed)]
+    return [pair for pair in zip(shown, printed, strict=True) if not agree(*pair)]
 
 
-def is_study(path):
-    return re.search(r"^\[oracle\]", path.read_text("utf-8"), re.MULTILINE)
+def check(text, folder, **leeway):
+    for block, printed in zip(manual.blocks(text), manual.run(text, folder), strict=True):
+        if block["shown"] is not None:
+            wrong = disagreements(block["shown"], printed, **leeway)
+            assert wrong == [], "If the new output is right, run docs/refresh.py on the page."
+    assert [name for name in manual.pictures(text) if not (folder / name).exists()] == []
 
 
-def run_python(*arguments, folder):
-    """Run in a process of its own, as a reader would, and return what was printed."""
-    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    result = subprocess.run(
-        [sys.executable, *arguments],
-        cwd=folder,
-        env=os.environ | {"MPLBACKEND": "agg", "PATH": search},
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout
+def skip_without_packages(script):
+    for package in re.findall(r"^from (\w+)", script.read_text("utf-8"), re.MULTILINE):
+        if importlib.util.find_spec(package) is None:
+            pytest.skip(f"needs {package}")
 
 
 def named(paths):
     return [pytest.param(path, id=path.relative_to(ROOT).as_posix()) for path in sorted(paths)]
 
 
-@pytest.fixture
-def copied(tmp_path):
-    """The place of an example in a scratch copy of them all."""
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    return lambda path: tmp_path / "examples" / path.relative_to(EXAMPLES)
-
-
-def test_a_page_script_keeps_line_numbers_and_skips_only_excused_blocks():
+def test_a_page_runs_in_order_but_for_excused_blocks_and_commands_with_no_output(tmp_path):
     page = (
         "Text\n```python\na = 1\n```\n"
-        "<!-- not run: needs a cluster -->\n```python\nb = 2\n```\n"
-        "```toml\nc = 3\n```\n"
-        "- item\n  ```python\n  d = 4\n  ```\n"
+        "<!-- not run: needs a cluster -->\n```python\na = 2\n```\n"
+        "```sh\nexit 1\n```\n"
+        "```sh\necho here\n```\n\n```text\n```\n"
+        "```python\nprint(a)\n```\n"
     )
-    numbered = {n: line for n, line in enumerate(page_script(page).splitlines(), 1) if line}
-    assert numbered == {3: "a = 1", 14: "d = 4"}
+    assert manual.script(page).splitlines()[2] == "a = 1"
+    assert manual.run(page, tmp_path) == ["", "here\n", "1\n"]
 
 
-@pytest.mark.parametrize("page", named(p for p in PAGES if page_script(p.read_text("utf-8"))))
-def test_the_blocks_of_a_page_run_in_order(page, tmp_path):
-    script = tmp_path / f"{page.stem}_page.py"
-    script.write_text(page_script(page.read_text("utf-8")), "utf-8")
-    run_python(script.name, folder=tmp_path)
+@pytest.mark.parametrize(
+    ("printed", "agrees"),
+    [
+        ("Error  about 0.4 or so", True),
+        ("Error  about 0.7", False),
+        ("Error  about -0.3", False),
+        ("Noise  about 0.3", False),
+        ("Error  about 0.3\nWarning  something", False),
+    ],
+)
+def test_shown_output_must_be_roughly_what_is_printed(printed, agrees):
+    assert (disagreements("Error  about 0.3", printed) == []) == agrees
 
 
-@pytest.mark.parametrize("page", named(PAGES))
+@pytest.mark.parametrize("page", named(p for p in PAGES if manual.blocks(p.read_text("utf-8"))))
+def test_a_page_prints_and_draws_what_it_shows(page, tmp_path):
+    check(page.read_text("utf-8"), tmp_path)
+
+
+@pytest.mark.parametrize("script", ENTRIES)
+def test_a_study_of_the_gallery_runs_on_a_small_budget(script, tmp_path):
+    entry = ENTRIES[script]
+    skip_without_packages(ROOT / script)
+    assert manual.pictures(entry)
+    check(entry.replace(f"{script}\n", f"{script} {SMALL_BUDGET}\n"), tmp_path, factor=math.inf)
+
+
+@pytest.mark.parametrize("script", ENTRIES)
+def test_the_code_that_the_gallery_quotes_is_in_its_script(script):
+    source = {line.strip() for line in (ROOT / script).read_text("utf-8").splitlines()}
+    (quoted,) = re.findall(r"```python\n(.*?)```", ENTRIES[script], re.DOTALL)
+    assert [line for line in quoted.splitlines() if line.strip() not in source] == []
+
+
+def test_the_study_of_the_readme_writes_its_model_and_page(tmp_path):
+    (command,) = re.findall(r"bin/(hls run .*)", (ROOT / "README.md").read_text("utf-8"))
+    (printed,) = manual.run(f"```sh\n{command}\n```\n\n```text\n```\n", tmp_path)
+    assert "the budget is spent" in printed
+    assert {"model.hls", "report.html"} <= {path.name for path in tmp_path.glob("results/*")}
+
+
+def test_a_simopt_model_is_fitted_in_ten_lines(tmp_path):
+    script = EXAMPLES / "simopt_queue.py"
+    assert len([line for line in script.read_text("utf-8").splitlines() if line]) <= 10
+    skip_without_packages(script)
+    (printed,) = manual.run(f"```sh\npython {script}\n```\n\n```text\n```\n", tmp_path)
+    assert "the budget is spent" in printed
+    assert "failed" not in printed
+
+
+def test_no_example_goes_untested():
+    """The two folders are run by tests/cli/test_studies.py and tests/execution/test_slurm.py."""
+    tested = {"external_program", "slurm", "spread.toml", "simopt_queue.py", "__pycache__"}
+    tested |= {Path(script).name for script in ENTRIES}
+    assert {path.name for path in EXAMPLES.iterdir()} - tested == set()
+
+
+@pytest.mark.parametrize("page", named([*manual.PAGES, *ROOT.glob("plugins/*/README.md")]))
 def test_the_links_of_a_page_lead_to_files(page):
+    """The site's build checks their anchors too."""
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_every_example_is_a_script_or_a_study_or_is_named_by_one():
-    """Only scripts and studies are run, so any other file would go untested."""
-    files = [path for path in EXAMPLES.rglob("*.*") if "__pycache__" not in path.parts]
-    # The Slurm example has a test of its own.
-    files = [path for path in files if path not in SCRIPTS and path.parent.name != "slurm"]
-    studies = {path: path.read_text("utf-8") for path in files if is_study(path)}
-    assert studies
-    assert [p for p in files if p not in studies and p.name not in "".join(studies.values())] == []
-
-
-@pytest.mark.parametrize("study", named(filter(is_study, EXAMPLES.rglob("*.toml"))))
-def test_an_example_study_runs_from_another_folder(study, copied, tmp_path):
-    printed = run_python("-m", "hlsframework", "run", copied(study), "-o", "out", folder=tmp_path)
-    assert printed.strip()
-    assert (tmp_path / "out" / "model.hls").is_file()
-
-
-@pytest.mark.parametrize("script", named(SCRIPTS))
-def test_an_example_script_fits_its_simulator_in_ten_lines(script, tmp_path):
-    source = script.read_text("utf-8")
-    assert len([line for line in source.splitlines() if line]) <= 10
-    for package in re.findall(r"^from (\w+)", source, re.MULTILINE):
-        if importlib.util.find_spec(package) is None:
-            pytest.skip(f"needs {package}")
-    printed = run_python(script, folder=tmp_path)
-    assert "runs" in printed
-    assert "failed" not in printed
+    assert [target for target in targets if not (page.parent / target).is_file()] == []

@@ -103,5 +103,7 @@ def test_the_tutorial_leads_to_a_tested_plugin(tmp_path):
     source.write_text(re.sub(r" *shrinks = True.*\n", "", source.read_text("utf-8")), "utf-8")
     result = run("hls check decoder ridge --examples 1")
     assert result.returncode == 1
-    shown = "".join(re.findall(r"```text\n(.*?)```", TUTORIAL, re.DOTALL)).splitlines()
+    # A text block straight after a block of code is that code's output, and test_docs.py has it.
+    shown = "".join(re.findall(r"(?<!```\n\n)```text\n(.*?)```", TUTORIAL, re.DOTALL)).splitlines()
+    assert shown
     assert [line for line in shown if line.removesuffix("...") not in printed + result.stdout] == []
