@@ -24,7 +24,7 @@ _BLOCK = re.compile(
     r"(?:\n```text\n(?P<shown>.*?)^```\n)?",
     re.DOTALL | re.MULTILINE,
 )
-_END_OF_BLOCK = "\f"
+END_OF_BLOCK = "\f"
 
 
 def blocks(text):
@@ -41,7 +41,7 @@ def script(text):
         for line in block["code"].splitlines():
             in_shell = f"__import__('subprocess').run({line!r}, shell=True, check=True)"
             lines.append(line if block["language"] == "python" else in_shell)
-        lines.append(f"print(end={_END_OF_BLOCK!r}, flush=True)")
+        lines.append(f"print(end={END_OF_BLOCK!r}, flush=True)")
     return "\n".join(lines)
 
 
@@ -57,7 +57,7 @@ def run(text, folder):
         encoding="utf-8",
         timeout=600,
     )
-    return printed.split(_END_OF_BLOCK)[:-1]
+    return printed.split(END_OF_BLOCK)[:-1]
 
 
 def pictures(text):

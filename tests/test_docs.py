@@ -2,22 +2,44 @@
 
 import importlib.util
 import math
+import os
 import re
 import runpy
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+
+import hlsframework as hls
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
 manual = SimpleNamespace(**runpy.run_path(ROOT / "docs" / "refresh.py"))
 ENTRIES = manual.entries()
 PAGES = [page for page in manual.PAGES if page != manual.GALLERY]
-SMALL_BUDGET = 150
+SMALL_BUDGET = 60
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(?:e[-+]?\d+)?")
 # Another platform's rounding sends a study to other points, and these lines then change freely.
 FICKLE = ("Fit", "To halve it", "Left to gain")
+
+
+pytestmark = pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
+
+
+@pytest.fixture
+def run_here(tmp_path, monkeypatch, capfd):
+    """Run a script in this process, which spares seconds of imports, and give what it prints."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+    def run(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [str(script), *map(str, arguments)])
+        runpy.run_path(str(script), run_name="__main__")
+        return capfd.readouterr().out
+
+    return run
 
 
 def disagreements(shown, printed, *, factor=2):
@@ -41,8 +63,8 @@ def disagreements(shown, printed, *, factor=2):
     return [pair for pair in zip(shown, printed, strict=True) if not agree(*pair)]
 
 
-def check(text, folder, **leeway):
-    for block, printed in zip(manual.blocks(text), manual.run(text, folder), strict=True):
+def check(text, outputs, folder, **leeway):
+    for block, printed in zip(manual.blocks(text), outputs, strict=True):
         if block["shown"] is not None:
             wrong = disagreements(block["shown"], printed, **leeway)
             assert wrong == [], "If the new output is right, run docs/refresh.py on the page."
@@ -86,16 +108,27 @@ def test_shown_output_must_be_roughly_what_is_printed(printed, agrees):
 
 
 @pytest.mark.parametrize("page", named(p for p in PAGES if manual.blocks(p.read_text("utf-8"))))
-def test_a_page_prints_and_draws_what_it_shows(page, tmp_path):
-    check(page.read_text("utf-8"), tmp_path)
+def test_a_page_prints_and_draws_what_it_shows(page, run_here, tmp_path):
+    text = page.read_text("utf-8")
+    if "register(" in text:  # other tests must not meet its components
+        outputs = manual.run(text, tmp_path)
+    else:
+        (tmp_path / "page.py").write_text(manual.script(text), "utf-8")
+        outputs = run_here(tmp_path / "page.py").split(manual.END_OF_BLOCK)[:-1]
+    check(text, outputs, tmp_path)
 
 
 @pytest.mark.parametrize("script", ENTRIES)
-def test_a_study_of_the_gallery_runs_on_a_small_budget(script, tmp_path):
-    entry = ENTRIES[script]
+def test_a_study_of_the_gallery_runs_on_a_small_budget(script, run_here, tmp_path, monkeypatch):
+    def fit_without_a_blend(*arguments, fit=hls.fit, **options):
+        """A blend takes seconds on any budget, and the tutorial runs one."""
+        linear = {} if "basis" in options else {"families": ["polynomial"]}
+        return fit(*arguments, **options | linear)
+
     skip_without_packages(ROOT / script)
-    assert manual.pictures(entry)
-    check(entry.replace(f"{script}\n", f"{script} {SMALL_BUDGET}\n"), tmp_path, factor=math.inf)
+    monkeypatch.setattr(hls, "fit", fit_without_a_blend)
+    assert manual.pictures(ENTRIES[script])
+    check(ENTRIES[script], [run_here(ROOT / script, SMALL_BUDGET)], tmp_path, factor=math.inf)
 
 
 @pytest.mark.parametrize("script", ENTRIES)
@@ -112,11 +145,11 @@ def test_the_study_of_the_readme_writes_its_model_and_page(tmp_path):
     assert {"model.hls", "report.html"} <= {path.name for path in tmp_path.glob("results/*")}
 
 
-def test_a_simopt_model_is_fitted_in_ten_lines(tmp_path):
+def test_a_simopt_model_is_fitted_in_ten_lines(run_here):
     script = EXAMPLES / "simopt_queue.py"
     assert len([line for line in script.read_text("utf-8").splitlines() if line]) <= 10
     skip_without_packages(script)
-    (printed,) = manual.run(f"```sh\npython {script}\n```\n\n```text\n```\n", tmp_path)
+    printed = run_here(script)
     assert "the budget is spent" in printed
     assert "failed" not in printed
 
