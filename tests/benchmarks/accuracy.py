@@ -43,7 +43,7 @@ def _percent(share):
 
 def _ratio(value):
     """Never 1.0 for a loss."""
-    return f"{np.floor(100 * value) / 100:.2f}" if value < 1 else figure(value)
+    return f"{min(value, 0.99):.2f}" if value < 1 else figure(value)
 
 
 def _coverage(results):
@@ -89,8 +89,8 @@ def _headline(simulators, generated, everything):
     named = ", ".join(f"`{each.name}` ({_ratio(each.lead)})" for each in losses)
     return paragraphs(
         table(_headline_row(*group) for group in groups.items()),
-        f"**Where we lose.** Of all {len(everything)} problems that met the peers, these and "
-        f"others, a peer has the lower error on {f'{len(losses)}: {named}' if losses else 'none'}. "
+        f"**Where we lose.** Of {len(everything)} problems, counting those that we knew while "
+        f"designing, a peer has less error on {f'{len(losses)}: {named}' if losses else 'none'}. "
         f"The best peer is quicker to fit on {sum(map(_is_slower, everything))}.",
     )
 

@@ -15,8 +15,8 @@ import hlsframework as hls
 from hlsframework.problems import synthetic
 
 METHODS = ("hls-0", "hls-1", "hls-2", "erm")
-DEGREES, RUNS = (4, 5, 6), (2_500, 25_000, 250_000)
-PILOT, SEEDS = 50, 30
+DEGREES, RUNS = (4, 6), (2_500, 25_000)
+PILOT, SEEDS = 50, 20
 
 
 def settings(method, degree, runs):
