@@ -28,12 +28,13 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_lo
 
 def replenish(cluster, finished):
     """Dask does not always restart a worker that is killed, and a study waits for workers."""
-    empty = 0
+    short = 0
     while not finished.wait(1):
-        empty = 0 if cluster.scheduler.workers else empty + 1
-        if empty == 15:
-            cluster.scale(len(cluster.worker_spec) + 2)
-            empty = 0
+        missing = 2 - len(cluster.scheduler.workers)
+        short = short + 1 if missing > 0 else 0
+        if short == 15:
+            cluster.scale(len(cluster.worker_spec) + missing)
+            short = 0
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +63,23 @@ def line(fault, **options):
 
 def serial_with_doomed_run_failed():
     return hls.fit(line(lambda: 1 / 0), INPUTS, **OPTIONS).coefficients
+
+
+def test_run_that_stalls_is_made_again_on_an_idle_worker(client, tmp_path):
+    def stall_once():
+        with suppress(FileExistsError):
+            (tmp_path / "stalled").touch(exist_ok=False)
+            while not (tmp_path / "over").exists():
+                time.sleep(0.05)
+
+    client.wait_for_workers(2, timeout=120)
+    rescue = threading.Timer(60, (tmp_path / "over").touch)
+    rescue.start()
+    model = hls.fit(line(stall_once), INPUTS, executor=client, **OPTIONS)
+    rescue.cancel()
+    (tmp_path / "over").touch(exist_ok=False)
+    serial = hls.fit(line(lambda: None), INPUTS, **OPTIONS)
+    assert np.array_equal(model.coefficients, serial.coefficients)
 
 
 def test_worker_killed_once_changes_nothing(client, tmp_path):
@@ -143,23 +161,6 @@ def test_large_oracle_goes_once_to_each_worker_and_not_with_each_task(client):
     assert sum(sizes) < table.nbytes
     assert not any(name.startswith("hls-") for name in client.cluster.scheduler.worker_plugins)
     assert np.array_equal(model.coefficients, hls.fit(oracle, INPUTS, **OPTIONS).coefficients)
-
-
-def test_run_that_stalls_is_made_again_on_an_idle_worker(client, tmp_path):
-    def stall_once():
-        with suppress(FileExistsError):
-            (tmp_path / "stalled").touch(exist_ok=False)
-            while not (tmp_path / "over").exists():
-                time.sleep(0.05)
-
-    client.wait_for_workers(2)
-    rescue = threading.Timer(60, (tmp_path / "over").touch)
-    rescue.start()
-    model = hls.fit(line(stall_once), INPUTS, executor=client, **OPTIONS)
-    rescue.cancel()
-    (tmp_path / "over").touch(exist_ok=False)
-    serial = hls.fit(line(lambda: None), INPUTS, **OPTIONS)
-    assert np.array_equal(model.coefficients, serial.coefficients)
 
 
 def test_last_worker_that_leaves_with_a_result_is_pointed_out(monkeypatch):
