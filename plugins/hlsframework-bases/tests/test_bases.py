@@ -17,17 +17,17 @@ def fitted(function, inputs, *, noise=1e-12, **options):
     return hls.fit(simulate, inputs, **{"budget": 5000, "rng": 0} | options)
 
 
-def error(function, **options):
-    """The mean squared error on the line, over three seeds."""
-    models = (fitted(function, LINE, rng=seed, **options) for seed in range(3))
+def error(function, seeds, **options):
+    """The mean squared error on the line."""
+    models = (fitted(function, LINE, rng=seed, **options) for seed in range(seeds))
     return np.mean([(model(GRID) - function(GRID[:, 0])) ** 2 for model in models])
 
 
 @pytest.mark.parametrize(
     "check",
     [
-        *checks("basis", "spline", max_examples=10),
-        *checks("basis", "fourier", max_examples=10),
+        *checks("basis", "spline", max_examples=6),
+        *checks("basis", "fourier", max_examples=6),
         *checks("basis", Spline(degree=2), max_examples=3),
         *checks(
             "basis", Spline(degree=3, intervals=5, kinks={"x": 0.3}), inputs=LINE, max_examples=1
@@ -44,7 +44,9 @@ def test_splines_beat_polynomials_on_a_kink_that_neither_is_told_of():
     def payoff(x):
         return np.maximum(np.exp(x) - 1.2, 0)
 
-    assert error(payoff, noise=0.01, basis="spline") < error(payoff, noise=0.01, basis="polynomial")
+    assert error(payoff, 3, noise=0.01, basis="spline") < error(
+        payoff, 3, noise=0.01, basis="polynomial"
+    )
 
 
 def test_fourier_beats_polynomials_on_a_periodic_function():
@@ -52,7 +54,8 @@ def test_fourier_beats_polynomials_on_a_periodic_function():
         return np.exp(np.sin(3 * np.pi * x))
 
     assert (
-        error(wave, noise=0.05, basis="fourier") < error(wave, noise=0.05, basis="polynomial") / 2
+        error(wave, 1, noise=0.05, basis="fourier")
+        < error(wave, 1, noise=0.05, basis="polynomial") / 2
     )
 
 

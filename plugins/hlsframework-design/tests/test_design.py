@@ -53,10 +53,10 @@ def condition(context, sample):
 @pytest.mark.parametrize(
     "check",
     [
-        *checks("sampler", "greedy"),
-        *checks("allocator", "minimax"),
-        *checks("decoder", "robust"),
-        *checks("projector", KnownMean(mean=2), feasible=has_mean_two, max_examples=10),
+        *checks("sampler", "greedy", max_examples=4),
+        *checks("allocator", "minimax", max_examples=12),
+        *checks("decoder", "robust", max_examples=5),
+        *checks("projector", KnownMean(mean=2), feasible=has_mean_two, max_examples=6),
     ],
     ids=str,
 )

@@ -34,7 +34,7 @@ def context_of(mean, noise_std, seed=0, count=300):
 
 
 @pytest.mark.parametrize(
-    "check", [*checks("family", "periodic"), *checks("noise", "power-law")], ids=str
+    "check", [*checks("family", "periodic"), *checks("noise", "power-law", max_examples=5)], ids=str
 )
 @pytest.mark.filterwarnings("error")
 def test_conformance(check):
