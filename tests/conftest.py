@@ -1,8 +1,21 @@
+import gc
+import sys
+
 import numpy as np
 import pytest
 
 from hlsframework.contracts import BasisContext
 from hlsframework.inputs.law import as_inputs
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all that scipy, pandas and dask have imported
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Pages are made as if matplotlib were missing, as each picture takes seconds to draw."""
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
 
 
 @pytest.fixture

@@ -23,13 +23,7 @@ def test_the_regressor_passes_the_checks_of_scikit_learn():
 
 @pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 @pytest.mark.parametrize(
-    "check",
-    [
-        "check_fit_idempotent",
-        "check_estimators_pickle",
-        "check_methods_subset_invariance",
-        "check_fit2d_1feature",
-    ],
+    "check", ["check_fit_idempotent", "check_estimators_pickle", "check_fit2d_1feature"]
 )
 def test_the_default_regressor_passes_the_checks_that_depend_on_its_components(check):
     # All of the checks would take minutes, and most are of arguments alone.

@@ -2,9 +2,11 @@ import csv
 import io
 import json
 import runpy
+import shutil
 import subprocess
 import sys
 import zipfile
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -33,15 +35,21 @@ def records(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-@pytest.fixture(autouse=True)
-def _files(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
     """Runs of y = 1 + 2a - b and z = a, and a model of y."""
-    monkeypatch.chdir(tmp_path)
     rows = [f"{k},{a},{b},{1 + 2 * a - b},{a},ok" for k, (a, b) in enumerate(POINTS.tolist())]
-    write("runs.csv", "\n".join(["id,a,b,y,z,note", *rows]))
-    write("line.toml", LINEAR)
-    write("box.toml", f"{LINEAR}[inputs]\nb = [0, 1]\na = [0, 1]\nc = 7")
-    run("fit runs.csv --target y --study box.toml -o m.hls")
+    with chdir(folder := tmp_path_factory.mktemp("originals")):
+        write("runs.csv", "\n".join(["id,a,b,y,z,note", *rows]))
+        write("line.toml", LINEAR)
+        write("box.toml", f"{LINEAR}[inputs]\nb = [0, 1]\na = [0, 1]\nc = 7")
+        run("fit runs.csv --target y --study box.toml -o m.hls")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _files(originals, scratch_folder):
+    shutil.copytree(originals, ".", dirs_exist_ok=True)
 
 
 def test_a_european_spreadsheet_gives_its_points_counts_and_names():
@@ -118,6 +126,7 @@ def test_a_model_of_own_functions_takes_them_from_its_study():
         assert float(row["prediction"]) == pytest.approx(float(row["y"]))
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_names_stay_text_in_tables_pages_and_source():
     names = ["<script>", "=1+1", "a; rm x"]
     rows = [f"{a},{b},{a * b},{a + b}" for a, b in POINTS.tolist()]

@@ -147,6 +147,7 @@ def test_mistakes_get_short_messages(study):
     assert "no [oracle]" in hls_command("run", study, code=1).stderr
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_example_program_is_fitted_to_its_exact_mean(tmp_path, monkeypatch):
     example = Path(__file__).parents[2] / "docs" / "examples" / "external_program"
     folder = shutil.copytree(example, tmp_path / "example")

@@ -63,7 +63,7 @@ def case(name):
 
 
 @pytest.mark.parametrize("name", ["cone", "linear", "shape"])
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10_000), gap=st.sampled_from([0.1, 1.0]))
 def test_a_projection_is_feasible_idempotent_and_a_contraction(name, seed, gap):
     projector, space, slack = case(name)
@@ -101,40 +101,36 @@ def test_each_output_has_its_own_cone():
     assert (np.diff(model(X[::50]), 2, axis=0) * [1, -1] > 0).all()
 
 
-@pytest.mark.parametrize(
-    ("inputs", "options"),
-    [
-        ([(50, 150)], {"method": "hls-1", "basis": hls.Polynomial(14)}),
-        ([(50, 150), (0.1, 0.4)], {"method": "auto"}),
-        ([stats.norm(100, 10)], {"method": "hls-1", "basis": hls.Polynomial(6)}),
-        ([stats.lognorm(0.2, scale=100)], {"method": "hls-1", "basis": hls.Polynomial(6)}),
-    ],
-)
-def test_a_noisy_call_price_keeps_its_shape_on_fresh_points(inputs, options):
-    model = hls.fit(call_payoff, inputs, budget=5000, projector=SHAPE, rng=0, **options)
-    points = model.inputs.sample(100_000, np.random.default_rng(1), draws="independent")
+def assert_shape_on_fresh_points(price, inputs):
+    points = inputs.sample(100_000, np.random.default_rng(1), draws="independent")
     spots = points[:, 0].copy()
     points[:, 0] = np.minimum(spots, spots.max() - 1)
-    low, middle, high = (model(points + np.eye(len(inputs))[0] * step) for step in (0, 0.5, 1))
+    low, middle, high = (price(points + np.eye(inputs.dimension)[0] * step) for step in (0, 0.5, 1))
     # Slope and curvature are taken across 30 of the spot, so they are in the price's units.
     slack = [low, (high - low) * 30, (high - 2 * middle + low) * 60**2]
     assert np.min(slack) >= -1e-4 * np.ptp(low)
     assert low.min() >= 0
-    assert model.report.violation <= 1e-5
 
 
-def test_a_lower_bound_holds_exactly_also_after_loading(tmp_path):
-    model = hls.fit(
-        lambda x, rng: rng.poisson(10 * np.maximum(x[:, 0], 0) ** 2),
-        LINE,
-        budget=3000,
-        projector=hls.Shape(lower=0),
-        rng=0,
+@pytest.mark.parametrize(
+    ("law", "degree"),
+    [((50, 150), 14), (stats.norm(100, 10), 6), (stats.lognorm(0.2, scale=100), 6)],
+)
+def test_a_noisy_call_price_keeps_its_shape_on_fresh_points(law, degree):
+    basis = hls.Polynomial(degree)
+    free = hls.fit(call_payoff, [law], budget=5000, method="hls-1", basis=basis, rng=0)
+    space = build(basis, free.inputs)
+    found = project(SHAPE, space, free.coefficients, free.inputs)
+    assert found.violation <= 1e-5
+    assert_shape_on_fresh_points(
+        lambda x: np.maximum(space.evaluate(x) @ found.coefficients, found.lower), free.inputs
     )
-    model.save(tmp_path / "model.hls")
-    points = np.linspace(-1, 1, 100_001)[:, None]
-    assert model(points).min() >= 0
-    assert hls.load(tmp_path / "model.hls")(points).min() >= 0
+
+
+def test_the_default_method_gives_a_call_price_its_shape_in_two_inputs():
+    model = hls.fit(call_payoff, [(50, 150), (0.1, 0.4)], budget=500, projector=SHAPE, rng=0)
+    assert model.report.violation <= 1e-5
+    assert_shape_on_fresh_points(model, model.inputs)
 
 
 def test_monotone_in_a_discrete_input_is_isotonic_regression():

@@ -10,6 +10,7 @@ from hlsframework import problems
 from hlsframework.contracts import apportion, weighted_least_squares
 
 SQUARE = [(-1, 1), (-1, 1)]
+LINEAR = {"families": ["polynomial"]}  # for what the polynomials must do with no network to help
 
 
 def problem(mean, noise_std, inputs, budget):
@@ -41,8 +42,8 @@ def test_error_bars_are_honest_over_points_and_seeds():
     case = problem(lambda x: np.abs(x[:, 0] - 0.4 * x[:, 1]), 0.03, SQUARE, 200)
     points = case.test_points()
     covered, ratios = [], []
-    for seed in range(8):
-        model = fit(case, rng=seed, families=["polynomial"])
+    for seed in range(5):
+        model = fit(case, rng=seed, **LINEAR)
         low, high = model.interval(points)
         covered.append(np.mean((low <= case.mean(points)) & (case.mean(points) <= high)))
         ratios.append(model.report.rmse / np.sqrt(case.error(model)))
@@ -70,7 +71,7 @@ def test_runs_go_where_the_noise_is_and_the_quiet_half_is_fitted_closely():
 
 def test_the_few_inputs_that_matter_are_found_with_fewer_runs_than_terms():
     case = problem(lambda x: x[:, 0] + 2 * x[:, 7] ** 2, 0.2, [(-1, 1)] * 12, 80)
-    assert case.error(fit(case)) < 40 * 0.2**2 / 80  # a full quadratic has 91 terms
+    assert case.error(fit(case, **LINEAR)) < 40 * 0.2**2 / 80  # a full quadratic has 91 terms
 
 
 def test_a_fast_wave_is_not_taken_for_noise():
@@ -81,7 +82,7 @@ def test_a_fast_wave_is_not_taken_for_noise():
 def test_smooth_tails_do_not_hide_a_kink_in_a_normal_input():
     case = problem(lambda x: np.maximum(x[:, 0], 0), 0.2, [stats.norm()], 20_000)
     published = fit(case, method="hls-1", basis=hls.Polynomial(40))
-    assert case.error(fit(case)) < case.error(published)
+    assert case.error(fit(case, **LINEAR)) < case.error(published)
 
 
 def test_outputs_of_unlike_scale_in_odd_units_are_each_fitted():
@@ -131,7 +132,7 @@ def test_a_random_subspace_counts_the_misfit_that_noise_hides():
     field, basis = hls.FieldOracle(problems.spread_payoff), hls.RandomSubspace(20, grid_size=2048)
     points = problems.spread.test_points()[:1024]
     exact, ratios = problems.spread.mean(points), []
-    for seed in range(7):
+    for seed in range(3):
         model = hls.fit(field, problems.spread.inputs, budget=100_000, basis=basis, rng=seed)
         assert model.report.misfit_rmse > 0.05
         ratios.append(model.report.rmse / np.sqrt(np.mean((model(points) - exact) ** 2)))

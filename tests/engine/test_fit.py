@@ -150,12 +150,12 @@ def test_warning_names_the_region_where_runs_fail(where, rule):
 def test_large_failing_region_does_not_stop_the_study(method):
     oracle = hls.RunOracle(lambda seed, x1, x2: x1 if x1 > 0.4 else np.nan, retries=1)
     options = {"budget": 1000, "method": method, "basis": hls.Polynomial(1), "n_points": 40}
-    assert hls.fit(oracle, SQUARE, rng=0, **options).report.runs == 1000
+    assert hls.fit(oracle, SQUARE, decoder="plain", rng=0, **options).report.runs == 1000
 
 
 @pytest.mark.parametrize("method", ["hls-1", "auto"])
 def test_points_that_always_fail_get_less_than_their_share_of_the_budget(method):
-    options = OPTIONS | {"method": method, "budget": 20_000, "n_points": 60}
+    options = OPTIONS | {"method": method, "budget": 20_000, "n_points": 60, "decoder": "plain"}
     report = hls.fit(failing(lambda x, rng: x[:, 0] > 0), SQUARE, **options).report
     assert report.runs == 20_000
     assert report.failed < 0.4 * report.runs  # half the points fail
@@ -194,13 +194,14 @@ def test_simulator_that_breaks_down_stops_the_study_and_its_runs_are_kept():
             raise OSError("no licence")
         return x1 + seed % 7
 
+    options = OPTIONS | {"budget": 1000, "pilot": 8}
     with pytest.raises(hls.SimulatorError, match="no licence") as caught:
-        hls.fit(hls.RunOracle(simulate), SQUARE, **OPTIONS)
+        hls.fit(hls.RunOracle(simulate), SQUARE, **options)
     assert state["runs"] == 150
     state["licences"] = np.inf
     store = re.search("store='(.*)'", caught.value.__notes__[0])[1]
-    model = hls.fit(hls.RunOracle(simulate), SQUARE, store=store, **OPTIONS)
-    assert (state["runs"], model.report.failed) == (4000, 50)
+    model = hls.fit(hls.RunOracle(simulate), SQUARE, store=store, **options)
+    assert (state["runs"], model.report.failed) == (1000, 50)
 
 
 def test_ignored_seed_draws_a_warning_unless_there_is_said_to_be_no_noise():
@@ -219,7 +220,9 @@ def test_batch_function_that_seeds_itself_draws_a_warning():
 def test_tolerance_with_a_published_method_points_to_auto():
     with pytest.raises(hls.InputError, match="'auto'"):
         hls.fit(plane, SQUARE, tolerance=0.05, **OPTIONS)
-    report = hls.fit(plane, SQUARE, tolerance=0.05, **OPTIONS | {"method": "auto"}).report
+    report = hls.fit(
+        plane, SQUARE, tolerance=0.05, **OPTIONS | {"method": "auto", "decoder": "plain"}
+    ).report
     assert report.stop_reason == "tolerance"
 
 

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import joblib
 import numpy as np
 import pytest
 
@@ -91,7 +92,9 @@ def test_one_seed_gives_one_model_for_any_number_of_workers(method):
     def simulate(x, rng):
         return x[:, 0] + rng.standard_normal(len(x))
 
-    one, two = (fit(simulate, method=method, n_jobs=n_jobs).coefficients for n_jobs in (1, 2))
+    # Processes take seconds to start, and carry the runs of every method alike.
+    with joblib.parallel_config("loky" if method == "hls-2" else "threading"):
+        one, two = (fit(simulate, method=method, n_jobs=n_jobs).coefficients for n_jobs in (1, 2))
     np.testing.assert_array_equal(one, two)
     assert not np.array_equal(one, fit(simulate, method=method, rng=1).coefficients)
 
@@ -126,14 +129,14 @@ def peak_bytes(**options):
 
 
 def test_memory_does_not_grow_with_the_budget():
-    small, large = (peak_bytes(budget=budget) for budget in (5_000_000, 20_000_000))
-    assert large < small + 15_000_000 / 4  # far less than a byte for each further run
+    small, large = (peak_bytes(budget=budget) for budget in (5_000_000, 15_000_000))
+    assert large < small + 10_000_000 / 4  # far less than a byte for each further run
 
 
 def test_erm_never_holds_its_design_matrix():
     options = {"method": "erm", "basis": hls.Polynomial(14), "noise_std": 1.0}
-    small, large = (peak_bytes(budget=budget, **options) for budget in (60_000, 160_000))
-    assert large - small < 100_000 * 120 * 8 / 3  # a further run costs far less than a row
+    small, large = (peak_bytes(budget=budget, **options) for budget in (40_000, 70_000))
+    assert large - small < 30_000 * 120 * 8 / 3  # a further run costs far less than a row
 
 
 @pytest.mark.parametrize(

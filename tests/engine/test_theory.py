@@ -1,5 +1,7 @@
 """What the paper proves about its methods, and whether their error estimates are honest."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -16,6 +18,12 @@ def noise_std(x):
     return 0.2 + (1 + x[:, 0]) ** 2
 
 
+@pytest.fixture(scope="module")
+def space(build_space):
+    return build_space(CUBIC, LINE)
+
+
+@cache
 def repeated_fits(method, decoder, mean, space):
     """A method's design, and its decoder's coefficients for many draws of the noise there."""
     options = {"basis": CUBIC, "n_points": 64, "noise_std": noise_std, "rng": 0}
@@ -30,8 +38,7 @@ def repeated_fits(method, decoder, mean, space):
     return design, np.array([decode(DecoderContext(means=y, **fixed)).coefficients for y in draws])
 
 
-def test_the_plain_decoder_is_unbiased_for_the_noiseless_fit(build_space):
-    space = build_space(CUBIC, LINE)
+def test_the_plain_decoder_is_unbiased_for_the_noiseless_fit(space):
     design, fits = repeated_fits("hls-1", "plain", np.abs, space)
     root = np.sqrt(design.weights)
     rows = space.evaluate(design.points) * root[:, None]
@@ -41,16 +48,14 @@ def test_the_plain_decoder_is_unbiased_for_the_noiseless_fit(build_space):
 
 # A variance from 600 draws has a relative standard error of at most sqrt(2 / 600), under 6%.
 @pytest.mark.parametrize("method", ["hls-0", "hls-1"])
-def test_the_plain_decoders_variance_is_g(method, build_space):
-    space = build_space(CUBIC, LINE)
+def test_the_plain_decoders_variance_is_g(method, space):
     design, fits = repeated_fits(method, "plain", np.abs, space)
     phi = np.sum(space.evaluate(design.points) ** 2, axis=1)
     g = np.sum((design.weights * noise_std(design.points) / 64) ** 2 * phi / design.counts)
     assert fits.var(axis=0).sum() == pytest.approx(g, rel=0.15)
 
 
-def test_the_reweighted_decoders_error_is_h_for_a_function_in_the_space(build_space):
-    space = build_space(CUBIC, LINE)
+def test_the_reweighted_decoders_error_is_h_for_a_function_in_the_space(space):
     design, fits = repeated_fits("hls-2", "reweighted", lambda x: np.sqrt(3) * x, space)
     rows = space.evaluate(design.points) / noise_std(design.points)[:, None]
     h = np.trace(np.linalg.inv(rows.T * design.counts @ rows))
@@ -78,7 +83,7 @@ def coverage(models):
 @pytest.mark.filterwarnings("ignore::hlsframework.HLSWarning")
 def test_estimated_errors_and_intervals_are_honest(method, degree):
     # At degree 3 the error is mostly misfit, and at degree 6 nearly all noise.
-    models = synthetic_fits(method, degree, 20_000, 6)
+    models = synthetic_fits(method, degree, 4000 if method == "erm" else 20_000, 6)
     assert coverage(models) > 0.88
     assert estimated_over_true_error(models) > 1 / 1.5
     if (method, degree) == ("hls-2", 3):
@@ -118,7 +123,6 @@ def test_misfit_is_found_without_replicates_even_two_degrees_up(build_space):
     assert misfit == pytest.approx((8 / 35) ** 2 / 9, rel=0.3)
 
 
-def test_noise_alone_is_seldom_taken_for_misfit(build_space):
-    space = build_space(CUBIC, LINE)
+def test_noise_alone_is_seldom_taken_for_misfit(space):
     contexts = [single_run_context(space, np.square, 1, seed, 500) for seed in range(100)]
     assert sum(weighted_least_squares(c, c.weights).misfit > 0 for c in contexts) <= 5

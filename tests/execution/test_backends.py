@@ -155,6 +155,7 @@ def test_forked_workers_do_not_inherit_our_handler_of_sigterm():
 
 def test_next_round_begins_while_a_trailing_run_is_out_and_the_model_is_the_same(tmp_path):
     options = {"budget": 20_000, "basis": hls.Polynomial(2), "n_points": 20, "rng": 0}
+    options["decoder"] = "plain"
     last, next_begun = hls.Study(INPUTS, **options).ask().ids[-1], threading.Event()
 
     class Straggling:

@@ -44,7 +44,7 @@ def test_workers_and_threads_give_the_serial_model():
     def simulate(x, rng):
         return np.column_stack([x[:, 0], x[:, 0] ** 2]) + rng.normal(size=(len(x), 2))
 
-    options = {"budget": 3000, "basis": hls.Polynomial(3), "rng": 5}
+    options = {"budget": 3000, "basis": hls.Polynomial(3), "decoder": "plain", "rng": 5}
     serial = hls.fit(simulate, INPUTS, **options).coefficients
     assert np.array_equal(hls.fit(simulate, INPUTS, n_jobs=2, **options).coefficients, serial)
     with ThreadPoolExecutor(3) as threads:
@@ -149,7 +149,9 @@ STALLING = """
 import concurrent.futures, signal, hlsframework as hls
 signal.signal(signal.SIGINT, signal.default_int_handler)
 oracle = hls.CommandOracle(["sh", "sim.sh", "{{a}}", "{{folder}}"])
-hls.fit(oracle, {{"a": (0, 1)}}, budget=24, method="hls-0", basis=hls.Polynomial(1), {where})
+sampler = dict(name="exact", draws="independent")  # which spares the import of scipy.stats
+study = dict(budget=24, method="hls-0", basis=hls.Polynomial(1), sampler=sampler)
+hls.fit(oracle, {{"a": (0, 1)}}, {where}, **study)
 """
 STALLS_AFTER_TEN = """
 if [ -e "$2/stall" ] && [ "$(wc -l < "$2/log")" -ge 10 ]; then

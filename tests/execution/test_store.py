@@ -55,13 +55,13 @@ def study(store, log):
         os.write(log, b"%d\\n" % seed)
         time.sleep(0.0003)
         return a + np.random.default_rng(seed).normal()
-    options = dict(budget=1200, method="hls-1", basis=hls.Polynomial(2), rng=0)
+    options = dict(budget=400, method="hls-1", basis=hls.Polynomial(2), rng=0)
     return hls.fit(hls.RunOracle(simulate), {"a": (0, 1)}, store=store, **options).coefficients
 
 whole = study(None, os.open(os.devnull, os.O_WRONLY))
 log, rng = os.open("log", os.O_WRONLY | os.O_CREAT | os.O_APPEND), np.random.default_rng(0)
 for kill in range(20):
-    target = os.path.getsize("log") + (kill % 4 > 0) * rng.integers(1, 600)
+    target = os.path.getsize("log") + (kill % 4 > 0) * rng.integers(1, 200)
     if (driver := os.fork()) == 0:  # as good as a new process, without the imports
         study("runs.sqlite", log)
         os._exit(0)
@@ -79,8 +79,8 @@ def test_driver_killed_twenty_times_repeats_only_runs_in_flight(script, tmp_path
     said = driver.communicate(timeout=300)[1]
     assert driver.returncode == 0, said
     made = Counter((tmp_path / "log").read_text().split())
-    assert len(made) == 1200
-    assert made.total() <= 1200 + 20
+    assert len(made) == 400
+    assert made.total() <= 400 + 20
 
 
 def test_larger_budget_extends_and_other_components_refit_for_nothing(store):

@@ -91,7 +91,12 @@ def test_store_that_lacks_a_part_is_refused_and_left_as_it_is(statement, store):
 def test_store_is_of_the_oldest_version_that_can_hold_it(store):
     hls.fit(line, INPUTS, store=store, **OPTIONS)
     assert edit(store, "PRAGMA user_version") == [(1,)]
-    hls.fit(line, INPUTS, store=store, **OPTIONS | {"method": "auto", "budget": 3000})
+    hls.fit(
+        line,
+        INPUTS,
+        store=store,
+        **OPTIONS | {"method": "auto", "decoder": "plain", "budget": 3000},
+    )
     assert edit(store, "PRAGMA user_version") == [(2,)]
 
 
@@ -109,7 +114,7 @@ def test_store_of_format_two_keeps_its_names_curves_and_optional_outputs(tmp_pat
 def test_store_of_format_two_opens_whole_and_resumes(tmp_path):
     """It stopped in round 2 with trailing runs of round 1 out. Its run 0 gave too few outputs."""
     store = shutil.copy(SAMPLE, tmp_path)
-    options = {"budget": 400, "basis": hls.Polynomial(1), "store": store}
+    options = {"budget": 400, "basis": hls.Polynomial(1), "decoder": "plain", "store": store}
     with hls.Study(INPUTS, **options) as study:
         assert (study.runs, study.ask().ids[0]) == (95, 73)
         while batch := study.ask():
@@ -134,6 +139,12 @@ WORDS = st.sampled_from([np.nan, np.inf, -1.0, 0.0, -1, 1, 10**9, 2**62]).map(np
 PATCHES = st.tuples(st.integers(0, 200), WORDS.map(np.ndarray.tobytes))
 
 
+@pytest.fixture
+def tried():
+    """The stores seen so far. Many edits are refused by SQLite, or give the same file."""
+    return set()
+
+
 def patched(content, place, word):
     start = 8 * place % max(8, len(content))
     return content[:start] + word + content[start + 8 :]
@@ -156,7 +167,7 @@ def patched(content, place, word):
 @example(("rounds", "points"), 0, (0, np.array(np.nan).tobytes()))
 @example(("study", "value"), 1, ("marginals", "[[]]"))
 def test_any_edit_gives_a_study_or_a_refusal_in_little_time_and_memory(
-    tmp_path, place, row, change
+    tmp_path, tried, place, row, change
 ):
     store, (table, column) = shutil.copy(SAMPLE, tmp_path / "edited.sqlite"), place
     rows = edit(store, f"SELECT rowid, {column} FROM {table} ORDER BY rowid")
@@ -167,6 +178,9 @@ def test_any_edit_gives_a_study_or_a_refusal_in_little_time_and_memory(
         change = patched(old if isinstance(old, bytes) else b"", *change)
     with suppress(sqlite3.Error):
         edit(store, f"UPDATE {table} SET {column} = {new} WHERE rowid = {number}", change)
+    if (content := Path(store).read_bytes()) in tried:
+        return
+    tried.add(content)
     began = time.process_time()
     tracemalloc.start()
     try:
@@ -266,7 +280,9 @@ FILLS_UP = """
 import hlsframework as hls, pytest
 fill = '[ {run} = 5 ] && [ -e "$0/fill" ] && head -c 9999999 /dev/zero >../filler; echo {a}'
 oracle = hls.CommandOracle(["sh", "-c", fill, "{folder}"])
-study = dict(budget=20, method="hls-0", basis=hls.Polynomial(1), store="runs.sqlite")
+sampler = dict(name="exact", draws="independent")  # which spares the import of scipy.stats
+study = dict(budget=20, method="hls-0", basis=hls.Polynomial(1), sampler=sampler)
+study["store"] = "runs.sqlite"
 open("fill", "w").close()
 for attempt in range(2):
     with pytest.raises(hls.SimulatorError, match="the runs wait|No run has failed"):

@@ -44,7 +44,11 @@ def study(request, tmp_path):
 def test_absurd_result_is_named_and_left_out_also_after_a_resume(method, tmp_path):
     models = []
     for value in (1e200, np.nan):
-        options = OPTIONS | {"method": method, "store": tmp_path / f"{value}.sqlite"}
+        options = OPTIONS | {
+            "method": method,
+            "decoder": "plain",
+            "store": tmp_path / f"{value}.sqlite",
+        }
         with hls.Study(INPUTS, **options) as study:
             study.tell([3], [value])
         models.append(finished(hls.Study(INPUTS, **options)))

@@ -13,6 +13,7 @@ from hlsframework import problems
 from hlsframework.contracts import Fit, weighted_least_squares
 
 SQUARE = [(-1, 1), (-1, 1)]
+PLAIN = {"basis": hls.Polynomial(2), "decoder": "plain"}  # for warnings that are of the runs alone
 POINTS = np.random.default_rng(0).uniform(-1, 1, (2000, 2))
 
 
@@ -169,13 +170,7 @@ def test_clean_runs_draw_no_warning():
 @pytest.mark.parametrize("law", [stats.t(2), stats.cauchy()])
 def test_an_infinite_variance_is_pointed_out(law):
     with pytest.warns(hls.HLSWarning, match="infinite"):
-        hls.fit(
-            lambda x, rng: rng.normal(x[:, 0], 0.1),
-            [law],
-            budget=200,
-            families=["polynomial"],
-            rng=0,
-        )
+        hls.fit(lambda x, rng: rng.normal(x[:, 0], 0.1), [law], budget=200, rng=0, **PLAIN)
 
 
 def test_a_code_for_failure_in_a_study_draws_a_warning():
@@ -185,4 +180,4 @@ def test_a_code_for_failure_in_a_study_draws_a_warning():
         return np.where(next(calls) % 40 == 20, -9999, rng.normal(1, 0.1, len(x)))
 
     with pytest.warns(hls.HLSWarning, match="If they are faults"):
-        hls.fit(hls.BatchOracle(coded, batch_size=1), SQUARE, budget=200, rng=1)
+        hls.fit(hls.BatchOracle(coded, batch_size=1), SQUARE, budget=200, rng=1, **PLAIN)

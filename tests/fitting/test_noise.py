@@ -58,13 +58,14 @@ def test_points_with_no_event_do_not_pull_a_probability_to_zero(method):
     def simulate(x, rng):
         return (rng.random(len(x)) < 0.02 + 0.2 * x[:, 0]).astype(float)
 
-    options = {"budget": 800, "n_points": 200, "pilot": 4 if method == "auto" else 2}
-    fits = (
+    options = {"budget": 4000, "n_points": 1000, "pilot": 4 if method == "auto" else 2}
+    fits = [
         hls.fit(simulate, [(0, 1)], method=method, basis=hls.Polynomial(1), rng=seed, **options)
-        for seed in range(20)
-    )
-    means = [model.mean() for model in fits]
-    assert np.mean(means) == pytest.approx(0.12, abs=3.5 * np.std(means) / np.sqrt(20))
+        for seed in range(4)
+    ]
+    # The standard error of a plain mean of the fitted runs, each of mean variance 0.102.
+    error = np.sqrt(0.102 / sum(model.design.counts.sum() for model in fits))
+    assert np.mean([model.mean() for model in fits]) == pytest.approx(0.12, abs=3.5 * error)
 
 
 def test_the_floor_for_unseen_events_is_not_reported_as_noise():
@@ -79,13 +80,13 @@ def test_an_event_that_was_never_seen_draws_a_warning():
         return np.column_stack([rng.random(len(x)), rng.random(len(x)) < 1e-9])
 
     with pytest.warns(hls.HLSWarning, match="All 300 runs gave 0 for output 2.* 1 in 100 runs"):
-        hls.fit(simulate, [(0, 1)], budget=300, rng=0)
+        hls.fit(simulate, [(0, 1)], budget=300, basis=hls.Polynomial(1), decoder="plain", rng=0)
 
 
 def test_skewed_noise_does_not_bias_the_fit():
     rng = np.random.default_rng(0)
-    x, gaps = np.repeat(np.linspace(0, 1, 100), 8), []
-    for _ in range(15):
+    x, gaps = np.repeat(np.linspace(0, 1, 300), 8), []
+    for _ in range(5):
         y = rng.lognormal(-0.5, 1, len(x))
         gaps.append(hls.fit_data(x, y, basis=hls.Polynomial(1)).mean() - y.mean())
     assert abs(np.mean(gaps)) < 0.02  # weighting each point by its own spread gives -0.3
@@ -108,7 +109,7 @@ def test_counts_bounded_below_are_never_negative_even_after_loading(tmp_path):
     model.save(tmp_path / "counts.hls")
     x = np.linspace(-1, 1, 100_001)
     values = hls.load(tmp_path / "counts.hls")(x)
-    assert values.min() >= 0
+    assert min(values.min(), model(x).min()) >= 0
     assert np.mean((values - 10 * np.maximum(x, 0) ** 2) ** 2) < 0.03
 
 

@@ -36,7 +36,11 @@ def two(x, rng):
 LAWS = [(-1, 2), stats.lognorm(0.5), stats.t(3), 1.5, stats.poisson(3), stats.cauchy()]
 CASES = {
     "every law": (two, LAWS, {"projector": Clip()}),
-    "sparse": (one, [(-3, 3), stats.norm()], {"method": "auto", "basis": hls.Polynomial()}),
+    "sparse": (
+        one,
+        [(-3, 3), stats.norm()],
+        {"method": "auto", "basis": hls.Polynomial(), "budget": 300},
+    ),
     "dependent": (
         two,
         hls.JointInputs(stats.multivariate_normal([0, 1], [[1, 0.8], [0.8, 1]])),

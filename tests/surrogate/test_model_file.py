@@ -43,10 +43,10 @@ def rewritten(folder, change=None, members=None):
 def test_every_answer_survives_saving(method, tmp_path):
     def simulate(x, rng):
         y = np.column_stack([noisy(x, rng), x[:, 0] + rng.standard_normal(len(x))])
-        return np.where(rng.random((len(x), 1)) < 0.01, np.nan, y)
+        return np.where(rng.random((len(x), 1)) < 0.04, np.nan, y)
 
     inputs = {"$array": stats.Normal(mu=10, sigma=2), "T (°C)": stats.t(3), "k": stats.poisson(2)}
-    model = fit(simulate, inputs | {"c": 2}, method=method, basis=hls.Polynomial(2))
+    model = fit(simulate, inputs | {"c": 2}, budget=400, method=method, basis=hls.Polynomial(2))
     model.save(tmp_path / "model.hls")
     loaded = hls.load(str(tmp_path / "model.hls"))
     points = model.inputs.sample(50, np.random.default_rng(1))

@@ -1,6 +1,7 @@
 """One output of several, bounds, optional outputs, and outputs of extreme size."""
 
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pytest
@@ -101,11 +102,16 @@ def answers(model, size):
     return [*np.divide(sized, size), *model.sobol().total, check.coverage, chance]
 
 
+@cache
+def answers_for_size_1():
+    return answers(of_size(1.0), 1.0)
+
+
 @pytest.mark.parametrize("size", [1e-160, 1e160])
 def test_outputs_of_extreme_size_are_as_for_size_1(size, tmp_path):
     of_size(size).save(tmp_path / "m.hls")
     model = hls.load(tmp_path / "m.hls")
-    assert_allclose(answers(model, size), answers(of_size(1.0), 1.0), rtol=1e-3)
+    assert_allclose(answers(model, size), answers_for_size_1(), rtol=1e-3)
     exec(model.export("python"), source := {})
     assert source["predict"]([0.3, 0.6]) / model([0.3, 0.6]) == pytest.approx(1)
 

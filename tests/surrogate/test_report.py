@@ -143,7 +143,9 @@ def test_a_large_design_is_plotted_from_a_sample():
 
 def test_an_output_is_chosen_by_name():
     x = np.random.default_rng(0).random((40, 2))
-    both = hls.fit_data(x, {"first": x[:, 0], "second": x[:, 1]}, decoder="plain")
+    both = hls.fit_data(
+        x, {"first": x[:, 0], "second": x[:, 1]}, basis=hls.Polynomial(1), decoder="plain"
+    )
     (ax,) = both.plot("sobol", output="second").axes
     assert [label.get_text() for label in ax.get_yticklabels()] == ["x2", "x1"]
 

@@ -60,7 +60,9 @@ def test_no_field_of_a_model_is_lost_in_a_file_or_a_pickle(model, tmp_path):
     [([(0, 1)], "inputs", 1), ([(0, 1)], "auto", 2), ([(0, 1), ["a", "b"]], "inputs", 2)],
 )
 def test_a_file_has_the_oldest_version_that_can_express_it(inputs, noise, version, tmp_path):
-    fitted = hls.fit(noisy, inputs, budget=200, basis=hls.Polynomial(1), noise=noise, rng=0)
+    fitted = hls.fit(
+        noisy, inputs, budget=200, basis=hls.Polynomial(1), decoder="plain", noise=noise, rng=0
+    )
     fitted.save(tmp_path / "model.hls")
     assert content(tmp_path / "model.hls")["version"] == version
 
@@ -283,5 +285,5 @@ def test_a_blend_predicts_in_memory_that_is_flat_in_the_number_of_points():
         tracemalloc.stop()
         return peak - result.nbytes
 
-    few, many = (beyond_result(rng.random((count, 1))) for count in (200_000, 4_000_000))
+    few, many = (beyond_result(rng.random((count, 1))) for count in (200_000, 1_000_000))
     assert many < 1.1 * few

@@ -32,7 +32,7 @@ def noisy_plane(x, rng):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("offset", "scale"), [(0, 1), (0, 1e-13), (1e9, 1)])
 def test_statistics_do_not_depend_on_scale_or_offset(method, offset, scale):
-    model = fit(lambda x, rng: offset + scale * plane(x), method=method)
+    model = fit(lambda x, rng: offset + scale * plane(x), method=method, budget=300)
     assert isinstance(model.mean(), float)
     assert model.mean() == pytest.approx(offset, abs=1e-5 * scale)
     assert model.variance() / scale**2 == pytest.approx(5 / 3, rel=1e-5)
@@ -44,7 +44,7 @@ def test_statistics_do_not_depend_on_scale_or_offset(method, offset, scale):
 )
 @pytest.mark.parametrize("value", [7.0, 0.0])
 def test_a_constant_has_no_variance_and_undefined_indices(options, value):
-    model = fit(lambda x, rng: np.full(len(x), value), **options)
+    model = fit(lambda x, rng: np.full(len(x), value), budget=300, **options)
     assert (model.mean(), model.variance()) == (pytest.approx(value), 0)
     with pytest.warns(hls.HLSWarning, match="undefined"):
         indices = model.sobol()
@@ -65,24 +65,26 @@ def test_discrete_inputs_have_exact_moments_and_a_constant_has_no_share():
 
 
 def test_the_variance_is_corrected_for_noise_in_the_coefficients():
-    models = [fit(noisy_plane, rng=seed) for seed in range(100)]
-    variances = [model.variance() for model in models]
-    low, high = np.transpose([model.variance_interval() for model in models])
-    # One estimate has a deviation of 0.65, so three standard errors are 0.2.
+    def many_planes(x, rng):
+        return np.column_stack([noisy_plane(x, rng) for _ in range(200)])
+
+    model = fit(many_planes, noise="constant")
+    variances, (low, high) = model.variance(), model.variance_interval()
+    # One estimate has a deviation of 0.65, so four standard errors are 0.2.
     assert np.mean(variances) == pytest.approx(5 / 3, abs=0.2)
-    assert np.mean([np.sum(model.coefficients[1:] ** 2) for model in models]) > 2.2
+    assert np.mean(np.sum(model.coefficients[1:] ** 2, axis=0)) > 2.2
     assert 0.88 <= np.mean((low < 5 / 3) & (high > 5 / 3)) < 1
 
 
 def test_a_shrunk_fit_is_not_corrected_downwards():
     rng, variances = np.random.default_rng(0), []
-    for _ in range(16):
-        x = np.repeat(rng.uniform(-1, 1, (50, 2)), 40, axis=0)
+    for _ in range(4):
+        x = np.repeat(rng.uniform(-1, 1, (50, 2)), 160, axis=0)
         model = hls.fit_data(x, noisy_plane(x, rng), inputs=SQUARE, basis=hls.Polynomial(4))
         variances.append(model.variance())
         assert variances[-1] > np.sum(model.coefficients[1:] ** 2)
-    # One estimate has a deviation of about 0.9, and this is three standard errors.
-    assert np.mean(variances) == pytest.approx(5 / 3, abs=3 * 0.9 / 4)
+    # One estimate has a deviation of about 0.45, and this is three standard errors.
+    assert np.mean(variances) == pytest.approx(5 / 3, abs=3 * 0.45 / 2)
 
 
 def test_ishigami_has_its_closed_form_indices():
