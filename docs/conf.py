@@ -25,6 +25,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphin
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 default_role = "py:obj"
+smartquotes = False  # they would bend the quotes and dashes of options
 autodoc_default_options = {"members": True}
 add_module_names = False
 autodoc_member_order = "bysource"
