@@ -18,6 +18,7 @@ from hlsframework.engine.fit_data import fit_runs
 from hlsframework.inputs.law import as_inputs
 from hlsframework.inputs.names import checked_names
 from hlsframework.runs.failures.codes import without_codes
+from hlsframework.runs.gradients import derivative_name, derivative_of
 from hlsframework.runs.outputs import length_of
 from hlsframework.tables.frames import complete
 from hlsframework.tables.roles import input_columns
@@ -45,6 +46,13 @@ def _columns(*names: str, help: str) -> Any:
 @click.option("-o", "--output", type=click.Path(dir_okay=False), help="Save the model here.")
 @_columns("--input", "names", help="An input. By default, each other column that can be one.")
 @_columns("--ignore", help="A column that is not an input.")
+@click.option(
+    "--gradient",
+    "gradients",
+    multiple=True,
+    metavar="INPUT=COLUMN",
+    help="The column of the derivative by an input; one for each target.",
+)
 @click.option("--counts", metavar="COLUMN", help="How many runs each result is the mean of.")
 @_columns("--sample-std", help="The standard deviation of those runs; one for each target.")
 @_columns("--noise-std", help="The known standard deviation of one run; one for each target.")
@@ -64,6 +72,7 @@ def fit(
     output: str | None,
     names: tuple[str, ...],
     ignore: tuple[str, ...],
+    gradients: tuple[str, ...],
     counts: str | None,
     sample_std: tuple[str, ...],
     noise_std: tuple[str, ...],
@@ -90,8 +99,10 @@ def fit(
     declared = options.get("outputs", {})
     lengths = {name: length_of(declared.get(name)) for name in targets}
     results = [header for name in targets for header in headers(name, declared.get(name))]
-    measured = [*results, *chain.from_iterable(summaries.values())]
+    derivatives = _derivative_columns(gradients, len(results))
+    measured = [*results, *chain(*summaries.values(), *derivatives.values())]
     table = read_table(runs, expected=[*inputs, *measured], columns=columns)
+    measured += [name for name in table.names if derivative_of(name)]  # as `hls runs` writes them
     values = without_codes(table.matrix(results), failure_codes)
     _check_roles(table, inputs, targets, measured)
 
@@ -101,6 +112,11 @@ def fit(
     outputs = [name if lengths[name] > 1 else table.names[table.position(name)] for name in targets]
     parts = np.split(sweep.values, np.cumsum([*lengths.values()])[:-1], axis=1)
     given, y = from_table(table, law or inputs), dict(zip(outputs, parts, strict=True))
+    for by in given.names:
+        if set(found := [derivative_name(name, by) for name in y]) <= set(table.names):
+            derivatives.setdefault(by, found)
+    if derivatives:
+        options["gradients"] = {by: table.matrix(of) for by, of in derivatives.items()}
     # The study may have more outputs than are fitted here.
     options["outputs"] = {name: declared[name] for name in y if declared.get(name)}
     with warnings.catch_warnings():
@@ -109,6 +125,19 @@ def fit(
     if output:
         model.save(output)
     click.echo(model.report)
+
+
+def _derivative_columns(gradients: Sequence[str], n_results: int) -> dict[str, list[str]]:
+    """By input, a column for each result."""
+    found: dict[str, list[str]] = {}
+    for by, _, column in (each.partition("=") for each in gradients):
+        if not (by and column):
+            raise InputError("Write --gradient as INPUT=COLUMN, such as --gradient spot=delta.")
+        found.setdefault(by, []).append(column)
+    for by, columns in found.items():
+        if len(columns) != n_results:
+            raise InputError(f"Give --gradient {by}=... once for each --target, in the same order.")
+    return found
 
 
 def _check_spreads(

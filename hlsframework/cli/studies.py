@@ -164,6 +164,7 @@ def status(store: Path) -> None:
         "Waiting": f"{waiting:,}" + (f" in round {rounds}" if waiting else ""),
     }
     if (layout := state.layout) and layout.names:
+        layout = layout.proper
         lines["Outputs"] = printable(", ".join(map(_in_words, layout.names, layout.outputs)))
     if waiting and (fitted := [tally.plan for tally in state.tallies if tally.plan.rmse]):
         errors = ", ".join(f"{rmse:.3g}" for rmse in fitted[-1].rmse)

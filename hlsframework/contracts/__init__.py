@@ -10,6 +10,7 @@ from hlsframework.contracts.contexts import (
     ProjectorContext,
     SamplerContext,
 )
+from hlsframework.contracts.gradients import Gradients
 from hlsframework.contracts.hooks import hookimpl
 from hlsframework.contracts.least_squares import weighted_least_squares
 from hlsframework.contracts.orthonormal import orthonormalise
@@ -58,6 +59,7 @@ __all__ = [
     "FieldSpace",
     "Fit",
     "GradedSpace",
+    "Gradients",
     "Inputs",
     "NoiseContext",
     "NoiseFunction",

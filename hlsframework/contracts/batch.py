@@ -9,6 +9,7 @@ import numpy as np
 from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts.values import Outcome
 from hlsframework.inputs.choice import Label
+from hlsframework.inputs.scrambled import scrambled_sobol
 
 MAX_SEED = 2**31 - 1
 
@@ -69,6 +70,7 @@ class Batch:
     )
     _key: int = attrs.field(default=0, repr=False)
     _seeds: Ints | None = attrs.field(default=None, repr=False)
+    _sobol: tuple[Ints, Ints] | None = attrs.field(default=None, repr=False)
     _handed: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -98,6 +100,14 @@ class Batch:
         ):
             row[name] = labels[round(value)] if labels else round(value) if whole else value
         return row
+
+
+def sobol_draws(batch: Batch, dimension: int) -> Floats | None:
+    """A point of the unit cube for each run, if the study has planned Sobol draws for them."""
+    if batch._sobol is None:
+        return None
+    batch._handed["seeds"] = True
+    return scrambled_sobol(batch._key, *batch._sobol, dimension)
 
 
 def drew_randomness(batch: Batch) -> bool:

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints, check_design_size, check_fits_in_memory, read_only
+from hlsframework.contracts.gradients import Gradients
 from hlsframework.contracts.predictors import Predictor
 from hlsframework.contracts.spaces import Space
 from hlsframework.contracts.values import Fit
@@ -35,6 +36,8 @@ class BasisContext:
         The simulator, where the study has one.
     seeds : callable or None
         ``seeds(k)`` gives k simulator seeds that no run of the study will use.
+    adaptive : bool
+        Whether the method refits between rounds, as "auto" does.
     """
 
     inputs: Inputs
@@ -42,6 +45,7 @@ class BasisContext:
     rng: np.random.Generator
     oracle: Any = None
     seeds: Callable[[int], Ints] | None = None
+    adaptive: bool = False
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -116,6 +120,8 @@ class AllocatorContext(_DesignContext):
         The current fit of each output, which may be a blend. Empty if `fits` is.
     output_noise_std : ndarray of shape (m, outputs)
         The noise of each output in its own units.
+    gradients : tuple of Gradients or None
+        For each of `fits`, what the derivatives of one run at each point would say, if it uses any.
     """
 
     noise_std: Floats = attrs.field(converter=read_only)
@@ -124,6 +130,7 @@ class AllocatorContext(_DesignContext):
     spent: Ints = attrs.field(converter=read_only)
     fits: tuple[Fit, ...] = ()
     predictors: tuple[Predictor, ...] = ()
+    gradients: tuple[Gradients | None, ...] = ()
     output_noise_std: Floats = attrs.field(
         converter=read_only,
         default=attrs.Factory(lambda self: self.noise_std[:, None], takes_self=True),
@@ -154,6 +161,8 @@ class DecoderContext(_DesignContext):
         are not correlated with the means that they weight.
     output : int
         Which of the simulator's outputs this is.
+    gradients : Gradients or None
+        Only for a decoder that has ``uses_gradients = True``.
     """
 
     counts: Ints = attrs.field(converter=read_only)
@@ -172,6 +181,7 @@ class DecoderContext(_DesignContext):
         default=attrs.Factory(lambda self: np.tile(2 * self.variances, (2, 1)), takes_self=True),
     )
     output: int = 0
+    gradients: Gradients | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -192,6 +202,8 @@ class FamilyContext(_DesignContext):
     starts : tuple of Predictor
         For the fit of all the points, the family's own fits of the folds, from which it may go
         on. Otherwise empty.
+    gradients : Gradients or None
+        Further rows for the fit, which a family is free to pass over.
     """
 
     counts: Ints = attrs.field(converter=read_only)
@@ -202,6 +214,7 @@ class FamilyContext(_DesignContext):
     linear: Predictor | None = None
     starts: tuple[Predictor, ...] = ()
     output: int = 0
+    gradients: Gradients | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False)

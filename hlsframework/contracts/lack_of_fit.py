@@ -4,6 +4,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts.contexts import DecoderContext
+from hlsframework.contracts.gradients import Gradients
 from hlsframework.contracts.grading import Grading
 from hlsframework.contracts.spaces import ProductSpace, evaluate_in_blocks
 
@@ -62,3 +63,22 @@ def _next_degrees(degrees: Ints, caps: Ints) -> Ints:
                 return np.array(found[:_MAX_TERMS])
         frontier = found[start:]
     return np.array(found, dtype=np.int64).reshape(-1, len(caps))
+
+
+def excess_variance(squares: Floats, variances: Floats, spread: Floats, freedom: float) -> float:
+    """The t >= 0 for which ``sum(squares / (variances + t * spread))`` is `freedom`."""
+    excess = 0.0
+    for _ in range(100):  # Newton's method on the reciprocal, which is concave: it cannot overshoot
+        total = variances + excess * spread
+        ratios = squares / total
+        statistic = ratios.sum()
+        if statistic <= freedom * (1 + 1e-6):
+            break
+        excess += statistic * (statistic / freedom - 1) / np.sum(ratios * (spread / total))
+    return float(excess)
+
+
+def gradient_precisions(gradients: Gradients, misses: Floats) -> Floats:
+    """Their inverse variances, (g, q), under the misfit that a fit's residuals `misses` show."""
+    variances, spread = gradients.variances, gradients.spread
+    return 1 / (variances + excess_variance(misses**2, variances, spread, misses.size) * spread)

@@ -8,7 +8,7 @@ import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework.contracts.contexts import DecoderContext
-from hlsframework.contracts.lack_of_fit import misfit_in_next_terms
+from hlsframework.contracts.lack_of_fit import excess_variance, misfit_in_next_terms
 from hlsframework.contracts.spaces import evaluate_in_blocks
 from hlsframework.contracts.values import Fit
 
@@ -97,7 +97,7 @@ def _misfit_everywhere(context: DecoderContext, variances: Floats, coefficients:
         # The variances are themselves estimates, hence the 10% beside three standard errors.
         if not misfit and np.sum(squares / variances) < 1.1 * freedom + 3 * np.sqrt(2 * freedom):
             return 0.0
-        before, misfit = misfit, _excess_variance(squares, variances, spread, freedom)
+        before, misfit = misfit, excess_variance(squares, variances, spread, freedom)
         if abs(misfit - before) <= 0.1 * misfit:
             break
     return misfit
@@ -117,19 +117,6 @@ def _misfit_where_quiet(context: DecoderContext, variances: Floats) -> float:
     if not deviances or min(deviances.values()) > deviance(0.0) - 4:  # chance: about 2%
         return 0.0
     return min(deviances, key=deviances.__getitem__)
-
-
-def _excess_variance(squares: Floats, variances: Floats, spread: Floats, freedom: float) -> float:
-    """The t >= 0 for which ``sum(squares / (variances + t * spread))`` is `freedom`."""
-    excess = 0.0
-    for _ in range(100):  # Newton's method on the reciprocal, which is concave: it cannot overshoot
-        total = variances + excess * spread
-        ratios = squares / total
-        statistic = ratios.sum()
-        if statistic <= freedom * (1 + 1e-6):
-            break
-        excess += statistic * (statistic / freedom - 1) / np.sum(ratios * (spread / total))
-    return float(excess)
 
 
 def _underdetermined(fit: Fit, context: DecoderContext, unseen: Floats) -> Fit:

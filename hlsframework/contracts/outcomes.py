@@ -28,7 +28,21 @@ def joined(outcomes: Sequence[Outcome], width: int | None = None) -> Outcome:
     messages = {start + row: text for start, part in placed for row, text in part.messages.items()}
     values = np.vstack([np.broadcast_to(_table(part), (len(part.values), width)) for part in parts])
     unread = {name: text for each in outcomes for name, text in each.unread.items()}
-    return Outcome(values, messages, names=names, unread=unread)
+    inputs = dict.fromkeys(name for each in outcomes for name in each.gradients)
+    gradients = {name: _joined_gradients(outcomes, name, names, width) for name in inputs}
+    return Outcome(values, messages, names=names, unread=unread, gradients=gradients)
+
+
+def _joined_gradients(
+    outcomes: Sequence[Outcome], by: str, names: tuple[str, ...], width: int
+) -> Floats:
+    """The derivatives `by` one input, in the columns that the values get."""
+    parts = []
+    for each in outcomes:
+        own = Outcome(each.gradients.get(by, each.values * np.nan), names=each.names)
+        own = arranged(own, names) if names else _of_width(own, width)
+        parts.append(np.broadcast_to(_table(own), (len(own.values), width)))
+    return np.vstack(parts)
 
 
 def arranged(outcome: Outcome, names: tuple[str, ...]) -> Outcome:

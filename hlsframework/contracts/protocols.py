@@ -129,7 +129,8 @@ class Oracle(Protocol):
     is made again, with a new seed and at the budget's cost; ``seeded`` (True), whether the same
     seeds give the same values; ``noisy`` (True), whether other seeds give other values;
     ``independent`` (True), whether runs never share random numbers, as error bars assume;
-    ``output_names`` (none), a name for each output;
+    ``output_names`` (none), a name for each output; ``gradients`` (False), True or the names of the
+    inputs by which its `Outcome` has derivatives;
     ``advice`` (""), a sentence for the error raised when no run works; ``sources`` (none), the
     functions and absolute ``Path`` objects, beyond its options, whose change a run store should
     notice; ``external`` (False), whether the simulator is a program or server. An external oracle

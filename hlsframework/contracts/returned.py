@@ -20,7 +20,7 @@ from hlsframework.inputs.choice import is_missing
 
 def of_one_run(returned: Any) -> Outcome | None:
     """The outcome of one run that returned a dict, Series or data frame; else None."""
-    if (entries := _entries(returned)) is None:
+    if (entries := entries_of(returned)) is None:
         return None
     return _read(entries, _run_column, 1)
 
@@ -29,7 +29,7 @@ def of_batch(returned: Any, count: int) -> Any:
     """What a function returned for `count` runs: an `Outcome` if it names them, else as it is."""
     if isinstance(returned, list | tuple) and (runs := _named_runs(returned)):
         return joined(runs)
-    if _is_series_of_numbers(returned) or (entries := _entries(returned)) is None:
+    if _is_series_of_numbers(returned) or (entries := entries_of(returned)) is None:
         return returned
     return _read(entries, partial(batch_column, count=count), count)
 
@@ -86,7 +86,7 @@ def _run_column(name: str, value: Any) -> Floats:
     return values.reshape(1, -1)
 
 
-def _entries(returned: Any) -> list[tuple[str, Any]] | None:
+def entries_of(returned: Any) -> list[tuple[str, Any]] | None:
     """The names and values in a mapping, or in a Series or data frame that is labelled by text."""
     if isinstance(returned, Mapping):
         return list(_flattened(returned, ""))

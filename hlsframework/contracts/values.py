@@ -94,9 +94,11 @@ class Outcome:
     A row has failed if any of its values is not finite, unless that is NaN in an optional output.
     `messages` is keyed by row number. `names` is empty, or names each column's output. The columns
     of a curve repeat its name. `unread` says, by name, why an entry such as text was left as NaN.
+    `gradients` holds, by input name, the derivatives of `values`: (k, outputs), NaN where unknown.
     """
 
     values: Floats = attrs.field(converter=_floats)
     messages: Mapping[int, str] = attrs.field(factory=dict)
     names: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=_names)
     unread: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
+    gradients: Mapping[str, Floats] = attrs.field(factory=dict, kw_only=True)

@@ -1,7 +1,6 @@
 """The adaptive schedule: a few growing rounds, each planned from a fit of all runs before it."""
 
 from collections.abc import Callable
-from functools import partial
 
 import attrs
 import numpy as np
@@ -11,14 +10,17 @@ from hlsframework._errors import BudgetError
 from hlsframework._streams import Stream, stream
 from hlsframework.contracts import ProductSpace, Space
 from hlsframework.contracts.grading import Grading
+from hlsframework.engine.guides import Guides
+from hlsframework.engine.nets import FEWEST_RUNS, Nets, first_draws
 from hlsframework.engine.point_set import PointSet, sampler_context
 from hlsframework.engine.setup import Setup
 from hlsframework.fitting.blend.contest import LINEAR
-from hlsframework.fitting.given_noise import known_noise_std, per_column
 from hlsframework.fitting.outputs.fits import OutputFit, estimate, sketch
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.spaces import common_space
+from hlsframework.fitting.subspace import sized
 from hlsframework.runs.failures.chance import hopeless_near
+from hlsframework.runs.moments import Observations
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.state import StudyState
 
@@ -35,15 +37,6 @@ _LOW_DEGREE = 3  # higher ones draw points to the edges and tails, which only a 
 _MINOR = 0.25  # the polynomials' weight in a blend, below which they no longer shape the design
 _NEAR_TOLERANCE = 1.5  # a sketch's error within this factor calls for the full fit
 _MOST_GROWTH, _LEAST_GROWTH, _OVERSHOOT = 4, 1.3, 1.1  # of the runs, in a round towards a tolerance
-_GUIDES = 4  # the components of a curve that runs are planned for
-
-
-@attrs.frozen(eq=False)
-class _Guide:
-    """A scalar that runs are planned for: one of the estimates in the `fit` of an output."""
-
-    fit: OutputFit
-    estimate: Estimate
 
 
 def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None:
@@ -52,6 +45,7 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
     if not design.spent.any():
         return _first_round(setup, state, design, budget)
     data = state.observations()
+    setup = attrs.evolve(setup, recipe=sized(setup.recipe, data.measured()))
     # A round that is a small part of the budget is not worth the time that a blend takes.
     early = setup.tolerance is None and state.planned < _SHARES[1] * setup.budget / 2
     fits = sketch(setup.recipe, data.measured(), blend=not early)
@@ -61,47 +55,51 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
         fits = estimate(setup.recipe, data.measured())
         if _worst(fits).rmse <= setup.tolerance:
             return None
-    runs = _round_size(setup, state.planned, budget, _worst(fits))
-    guides = [_Guide(fit, each) for fit in fits for each in _guiding(fit)]
-    estimates = [each.estimate for each in guides]
-    noise_at = partial(_noise_std, setup, guides, data.width)
-    before, replicated = len(design), _replicated_share(setup, estimates)
-    design = _with_new_points(setup, state, design, estimates, noise_at, runs, replicated)
+    plan = _fitted_round(
+        setup, state, data, fits, _round_size(setup, state.planned, budget, _worst(fits))
+    )
+    return attrs.evolve(plan, rmse=tuple(fit.rmse for fit in fits))
+
+
+def _fitted_round(
+    setup: Setup, state: StudyState, data: Observations, fits: list[OutputFit], runs: int
+) -> Round:
+    guides, design = Guides.of(setup.recipe, fits, data.width), PointSet.of(setup, state)
+    points, before, nets = _points_wanted(setup, state.planned + runs), len(design), None
+    if setup.draws != "independent" and setup.budget >= FEWEST_RUNS:
+        last = state.planned + runs == setup.budget
+        nets = Nets.planned(fits, state.planned, runs, points, last=last)
+    # With q derivatives a point gives 1 + q rows. A middle way keeps down both time and misfit.
+    points = int((nets.points if nets else points) / np.sqrt(1 + guides.derivatives))
+    if nets:
+        gain = ((state.planned + runs) / max(points, before)) ** nets.exponent
+        guides = attrs.evolve(guides, gain=gain)
+    replicated = _replicated_share(setup, guides.estimates)
+    design = _with_new_points(setup, state, design, guides, runs, replicated, points)
     minimum = (np.arange(len(design)) >= before).astype(np.int64)
-    twice = _shuffled(setup, state, np.arange(before, len(design)))
-    minimum[twice[: min(round(replicated * len(twice)), runs - len(twice))]] = 2
-    noise_std, measured = noise_at(design.points), np.flatnonzero(data.counts)
-    if setup.recipe.noise_std is None:  # a point's own runs say more than the smooth function
-        for column, each in zip(noise_std.T, guides, strict=True):
-            column[measured[each.fit.part.rows]] = np.sqrt(each.estimate.noise.variance)
+    new = _shuffled(setup, state, np.arange(before, len(design)))
+    minimum[new[: min(round(replicated * len(new)), runs - len(new))]] = 2
+    noise_std = guides.noise_in_design(design.points, np.flatnonzero(data.counts))
     counts = design.allocate(
         setup,
         runs,
         minimum=minimum,
         noise_std=noise_std,
-        space=common_space(setup.space, [each.linear.space for each in estimates])[0],
-        fits=tuple(each.linear for each in estimates),
-        predictors=tuple(each.predictor for each in estimates),
+        space=common_space(setup.space, [each.space for each in guides.fits])[0],
+        fits=guides.fits,
+        predictors=guides.predictors,
+        gradients=guides.gradients(design.points, design.weights, noise_std),
     )
-    return design.round(state.planned, counts, rmse=tuple(fit.rmse for fit in fits))
+    plan = design.round(state.planned, counts)
+    if nets is None:
+        return plan
+    sizes = nets.sizes(design, state.sobol_counts(state.tallies), counts, new)
+    return attrs.evolve(plan, sizes=sizes, sobol=True)
 
 
 def _worst(fits: list[OutputFit]) -> OutputFit:
     """Of those that have a fit: an optional output may never be defined."""
     return max((fit for fit in fits if fit.estimates), key=lambda fit: fit.rmse)
-
-
-def _guiding(fit: OutputFit) -> list[Estimate]:
-    """Of a curve, a systematic sample of components, drawn in proportion to their errors.
-
-    Allocators count each scalar relative to its own error. The sample undoes that, so that the
-    components count as they do in the curve's own units.
-    """
-    if len(fit.estimates) < 2:
-        return list(fit.estimates)
-    running = np.cumsum([each.error for each in fit.estimates])
-    marks = running[-1] * (np.arange(_GUIDES) + 0.5) / _GUIDES
-    return [fit.estimates[number] for number in running.searchsorted(marks)]
 
 
 def _blind_round(setup: Setup, state: StudyState, design: PointSet, budget: int) -> Round:
@@ -123,20 +121,20 @@ def _with_new_points(
     setup: Setup,
     state: StudyState,
     design: PointSet,
-    estimates: list[Estimate],
-    noise_at: Callable[[Floats], Floats],
+    guides: Guides,
     runs: int,
     replicated: float,
+    points: int,
 ) -> PointSet:
     most = _NEW_POINTS if replicated == _REPLICATED else 1 / (1 + replicated)
-    wanted = min(_points_wanted(setup, state.planned + runs) - design.draws, round(most * runs))
+    wanted = min(points - design.draws, round(most * runs))
     if wanted <= 0 or setup.n_points is not None:
         return design
     context = attrs.evolve(
-        sampler_context(setup, state, _resolved_space(setup, estimates), wanted, runs),
-        fits=tuple(each.linear for each in estimates),
-        predictors=tuple(each.predictor for each in estimates),
-        noise_std=noise_at,
+        sampler_context(setup, state, _resolved_space(setup, guides.estimates), wanted, runs),
+        fits=guides.fits,
+        predictors=guides.predictors,
+        noise_std=guides.noise_std,
         runs=runs,
     )
     return design.grown(setup, context, _chance_of_use(state, design))
@@ -165,8 +163,15 @@ def _first_round(setup: Setup, state: StudyState, design: PointSet, budget: int)
     runs = max(share if setup.tolerance is None else 2 * modest, min(modest, setup.budget / 2))
     runs = int(np.clip(runs, 1, budget))
     wanted = min(_points_wanted(setup, runs), runs // setup.pilot if setup.pilot else 0.8 * runs)
+    draws = first_draws(runs)
+    in_nets = setup.draws != "independent" and not setup.pilot and setup.budget >= FEWEST_RUNS
+    wanted = min(wanted, runs // (2 * draws)) if in_nets else wanted
     wanted = min(setup.n_points or max(int(wanted), 2 * unshrunk, 1), budget)
     design = design.grown(setup, sampler_context(setup, state, setup.space, wanted, budget))
+    if in_nets and 4 * draws * len(design) <= budget:
+        return attrs.evolve(
+            design.round(state.planned, np.full(len(design), 2 * draws)), sobol=True
+        )
     runs = len(design) * setup.pilot if setup.pilot else max(runs, round(1.2 * len(design)))
     counts = np.diff(np.linspace(0, min(runs, budget), len(design) + 1).round()).astype(np.int64)
     return design.round(state.planned, _shuffled(setup, state, counts))
@@ -218,15 +223,3 @@ def _resolved_space(setup: Setup, estimates: list[Estimate]) -> Space:
             )
         kept.append(fit.space.indices[resolved])
     return space.with_indices(np.unique(np.vstack(kept), axis=0))
-
-
-def _noise_std(setup: Setup, guides: list[_Guide], width: int, points: Floats) -> Floats:
-    """Of one run, (k, guides), each in its own unit. A run gives `width` values."""
-    known = per_column(known_noise_std(setup.recipe, points), width)
-
-    def of(fit: OutputFit, result: Estimate) -> Floats:
-        if known is not None and fit.readout.grid is None:
-            return known[:, fit.part.columns.start] / fit.part.unit
-        return np.sqrt(result.noise.at(points, result.predictor.value(points)))
-
-    return np.column_stack([of(each.fit, each.estimate) for each in guides])

@@ -46,7 +46,7 @@ def _make_runs(loop: Loop, oracle: Oracle, runner: Runner, show: Callable[..., N
     """Returns False if runs succeeded, and none of them used its seed or rng."""
     state, external = loop.state, is_external(oracle)
     declared = getattr(oracle, "n_outputs", None) if external else None
-    if declared and state.width not in (0, declared):
+    if declared and state.layout and state.layout.proper.width != declared:
         loop.adopt_width(declared)
     watch, seeded = Watch(state, advice(oracle)), set()
     batches = _batches(loop, getattr(oracle, "batch_size", None))

@@ -63,7 +63,7 @@ def fit(
         such as ``{"name": "polynomial", "degree": 6}``.
     families : list, optional
         The model families that "auto" blends, each given as a component is. By default they are
-        all the built-in ones, unless a basis, decoder or projector pins the linear family.
+        polynomial, link and network, unless a basis, decoder or projector pins the linear family.
     noise : optional
         The noise model, given as a component is.
     n_points : int, optional

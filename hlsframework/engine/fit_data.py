@@ -12,7 +12,7 @@ from hlsframework._errors import InputError
 from hlsframework._text import counted
 from hlsframework._threads import one_thread
 from hlsframework.contracts import Inputs
-from hlsframework.engine.given_results import in_columns, read_results
+from hlsframework.engine.given_results import beside_gradients, in_columns, read_results
 from hlsframework.engine.setup import MAX_BUDGET
 from hlsframework.fitting.assemble import assemble
 from hlsframework.fitting.recipe import make_recipe
@@ -38,6 +38,7 @@ def fit_data(
     *,
     inputs: Any = None,
     outputs: Mapping[str, Output | None] | None = None,
+    gradients: Any = None,
     counts: Any = None,
     sample_std: Any = None,
     noise_std: Any = None,
@@ -63,6 +64,10 @@ def fit_data(
         over its labels.
     outputs : mapping, optional
         As for `fit`. A row with NaN in an optional output counts for the others.
+    gradients : array, mapping or data frame, optional
+        Each run's derivatives by the inputs in order: shape (k, dimension), or (k, outputs,
+        dimension). For some inputs only, map their names to what is shaped like `y`. For some
+        outputs only, map their names to arrays (k, dimension). NaN marks one that is unknown.
     counts : int, or array of shape (k,), optional
         If each row of `y` is a mean, of how many runs. It needs `sample_std` or `noise_std`.
     sample_std : array shaped like `y`, optional
@@ -76,11 +81,14 @@ def fit_data(
     basis, decoder, projector, families, noise : optional
         As for `fit`, with the defaults of the method ``"auto"``.
     """
-    check_same_order(x=x, y=y, counts=counts, sample_std=sample_std, noise_std=noise_std)
+    check_same_order(
+        x=x, y=y, gradients=gradients, counts=counts, sample_std=sample_std, noise_std=noise_std
+    )
     model = fit_runs(
         from_arrays(x, inputs),
         y,
         outputs=outputs,
+        gradients=gradients,
         counts=counts,
         sample_std=sample_std,
         noise_std=noise_std,
@@ -100,6 +108,7 @@ def fit_runs(
     y: Any,
     *,
     outputs: Any = None,
+    gradients: Any = None,
     counts: Any = None,
     sample_std: Any = None,
     noise_std: Any = None,
@@ -110,7 +119,7 @@ def fit_runs(
     """`fit_data` once the inputs are read. Its warnings are left in the report."""
     values, layout, culprits, names = read_results(y, len(given.points), outputs, failure_codes)
     placed, valued = complete(given.points), ~np.isnan(values).all(axis=1)
-    _check_summaries(counts, sample_std, noise_std)
+    _check_summaries(counts, sample_std, noise_std, gradients)
     sizes = _sizes(counts, placed & valued, given.place)
     usable = placed & valued & (sizes > 0)
     if not usable.any():
@@ -124,14 +133,18 @@ def fit_runs(
     values = values if usable.all() else np.where(usable[:, None], values, np.nan)
     arrange = partial(in_columns, layout=layout, names=names)
     spreads = _spreads(points, values, sizes, sample_std, noise_std, arrange, given.place)
-    rows, units = in_units(points, values, sizes, *spreads, layout)
+    table, whole = values, layout
+    if gradients is not None:
+        table, whole = beside_gradients(values, layout, names, gradients, law)
+        spreads = None, _evenly_noisy(spreads[1], table)
+    rows, units = in_units(points, table, sizes, *spreads, whole)
     rows = attrs.evolve(rows, weights=weights)
     rows = rows if usable.all() else rows[usable]
     blocks = None if given.blocks is None else given.blocks[usable]
     if layout.has_curve:
         check_room(len(distinct_rows(rows.points)[0]), layout.width)
-    data, known = observe(rows, layout, units)
-    scale = np.repeat(units, layout.lengths)
+    data, known = observe(rows, whole, units)
+    scale, own = np.repeat(units, whole.lengths), slice(layout.width)
     doubts = [
         *_gaps(placed, ~usable & placed & (sizes > 0), optional_advice(culprits)),
         *code_warnings(values, layout, given.place),
@@ -146,7 +159,7 @@ def fit_runs(
         recipe = make_recipe(
             law,
             budget=_sizing_budget(good, len(data.points), independent=law.independent),
-            noise_std=None if known is None else lambda _: known * scale,
+            noise_std=None if known is None else lambda _: (known * scale)[:, own],
             **components,
         )
         model = assemble(
@@ -159,19 +172,33 @@ def fit_runs(
             output_names=layout.names,
             seeded=None if blocks is None else SeededRuns(rows.points, values[usable], blocks),
         )
-    return Surrogate(attrs.evolve(model, single_runs=_single_runs(rows, scale)))
+    return Surrogate(attrs.evolve(model, single_runs=_single_runs(rows, scale, own)))
 
 
-def _single_runs(rows: Rows, scale: Floats) -> SingleRuns | None:
+def _evenly_noisy(noise_std: Floats | None, table: Floats) -> Floats | None:
+    """With columns for the derivatives in `table`, whose rows are all to count alike."""
+    if noise_std is None:
+        return None
+    sizes = np.fmax.reduce(np.abs(table[:, noise_std.shape[1] :]), axis=0, initial=0)
+    return np.hstack([noise_std, np.tile(sizes, (len(table), 1))])
+
+
+def _single_runs(rows: Rows, scale: Floats, outputs: slice) -> SingleRuns | None:
     """A sample of the rows, unless some are means: the others might not cover the inputs."""
     if (rows.moments.count > 1).any():
         return None
     kept, chance = kept_runs(*rows.moments.mean.shape)
     places = distinct_rows(rows.points)[1]
-    return SingleRuns(rows=places[kept], values=rows.moments.mean[kept] * scale, chance=chance)
+    values = (rows.moments.mean[kept] * scale)[:, outputs]
+    return SingleRuns(rows=places[kept], values=values, chance=chance)
 
 
-def _check_summaries(counts: Any, sample_std: Any, noise_std: Any) -> None:
+def _check_summaries(counts: Any, sample_std: Any, noise_std: Any, gradients: Any) -> None:
+    if gradients is not None and counts is not None:
+        raise InputError(
+            "gradients cannot go with counts, as their noise is learnt from the rows. Leave out "
+            "counts and sample_std: each row then counts as one run."
+        )
     if sample_std is not None and (counts is None or noise_std is not None):
         raise InputError(
             "sample_std goes with counts, the number of runs in each mean, and without "

@@ -8,11 +8,24 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework._text import counted
+from hlsframework.contracts import Inputs
+from hlsframework.contracts.given_gradients import (
+    check_gradient_inputs,
+    differentiable,
+    read_gradients,
+)
 from hlsframework.contracts.outcomes import places_of
 from hlsframework.contracts.returned import batch_column, holds_curves, of_columns
 from hlsframework.runs.failures.codes import without_codes
+from hlsframework.runs.gradients import with_derivatives
 from hlsframework.runs.layout import Layout
-from hlsframework.runs.outputs import Declared, check_size, declared_columns, declared_outputs
+from hlsframework.runs.outputs import (
+    Declared,
+    Output,
+    check_size,
+    declared_columns,
+    declared_outputs,
+)
 from hlsframework.runs.results import Results
 from hlsframework.runs.survey import Survey
 from hlsframework.tables.frames import as_matrix, as_numbers, named_columns
@@ -41,6 +54,21 @@ def read_results(
     layout = survey.layout() or Layout.plain(values.shape[1])
     judged, culprits = layout.conformed(results)
     return judged.values, layout, culprits, results.names
+
+
+def beside_gradients(
+    values: Floats, layout: Layout, names: tuple[str, ...], given: Any, law: Inputs
+) -> tuple[Floats, Layout]:
+    """With the derivatives that are `given` for `y`, whose columns are `names`."""
+    found = read_gradients(given, (len(values), len(names) or layout.width), names, law.names)
+    check_gradient_inputs(list(found), law)
+    order = [column for name in layout.names for column in places_of(names)[name]] or slice(None)
+    results = Results(np.arange(len(values)), values, names=layout.columns)
+    results = with_derivatives(
+        results, {by: each[:, order] for by, each in found.items()}, differentiable(law)
+    )
+    added = (Output(optional=True),) * (results.values.shape[1] - layout.width)
+    return results.values, Layout(layout.outputs + added, tuple(dict.fromkeys(results.names)))
 
 
 def in_columns(given: Any, layout: Layout, names: tuple[str, ...]) -> Any:

@@ -7,16 +7,18 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Bools, Ints
+from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._errors import InputError, SimulatorError
 from hlsframework._threads import one_thread
 from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.given_gradients import differentiable
 from hlsframework.engine.planning import next_rounds
 from hlsframework.engine.recorder import Recorder
 from hlsframework.engine.setup import make_setup
 from hlsframework.fitting.assemble import assemble
 from hlsframework.models.report import Failure
 from hlsframework.models.single_runs import SingleRuns
+from hlsframework.runs.gradients import with_derivatives
 from hlsframework.runs.outputs import check_room, declared_outputs
 from hlsframework.runs.results import Results
 from hlsframework.runs.retold import GIVEN_UP, Retold, compared, without_repeats
@@ -98,6 +100,7 @@ class Loop:
             integer=tuple(marginal.integer for marginal in inputs.marginals),
             labels=inputs.labels,
             key=self.setup.key,
+            sobol=self.state.sobol_places(ids),
         )
 
     def record(self, results: Results) -> Results:
@@ -133,6 +136,7 @@ class Loop:
         has_list = len(set(results.names)) < len(results.names)
         if program and has_list and not self.state.survey.declared:
             results = attrs.evolve(results, names=())
+        results = self.with_gradients(results, outcome.gradients)
         complaint = self.state.complaint(results, outcome.unread)
         if not (program or complaint):
             self.state.check_width(results)
@@ -141,6 +145,12 @@ class Loop:
             raise InputError(complaint)
         self.state.check_room()
         return counted
+
+    def with_gradients(self, results: Results, gradients: Mapping[str, Floats]) -> Results:
+        named = self.state.survey.with_names(results) if gradients else results
+        if not gradients or (self.state.survey.declared and not named.names):
+            return results
+        return with_derivatives(named, gradients, differentiable(self.setup.inputs))
 
     def adopt_width(self, width: int) -> None:
         """Count the stored runs that have `width` outputs, and fail the others."""
@@ -223,7 +233,7 @@ class Loop:
                 data,
                 runs=state.told,
                 warnings=(*self.recorder.warnings, *warnings, *found),
-                output_names=state.layout.names if state.layout else (),
+                output_names=state.layout.proper.names if state.layout else (),
                 failed=state.failed + len(absurd),
                 failures=tuple(self._failure(*item) for item in failures),
                 stop_reason="budget" if spent else "tolerance" if self.over else "incomplete",

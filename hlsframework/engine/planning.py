@@ -34,6 +34,8 @@ def next_rounds(setup: Setup, state: StudyState) -> list[Round]:
         plan = schedule(no_new_points, state, remaining - reserve)
     if plan is None:
         return []
+    if setup.draws == "sobol" and not plan.pilot:
+        plan = attrs.evolve(plan, sobol=True)
     if state.failed or state.absurd():
         plan = _sparing_failures(setup, plan, state)
     # Retries, a tolerance and a pilot each decide the next round from every run of this one.
@@ -58,6 +60,11 @@ def _with_trailing(plan: Round, state: StudyState) -> list[Round]:
     if moved <= 0:
         return [plan]
     late = np.diff(np.cumsum(spare) * moved // spare.sum(), prepend=0).reshape(-1, 2)
+    if plan.sobol:  # a net is not to be split, so the last of the old points wait with all theirs
+        ends = np.cumsum(plan.sizes[:old][::-1].sum(axis=1))[::-1]
+        late = plan.sizes * np.pad(ends <= moved, (0, len(late) - old))[:, None]
+        if not late.any():
+            return [plan]
     first = attrs.evolve(plan, sizes=plan.sizes - late)
     return [first, attrs.evolve(plan, start=first.stop, sizes=late, rmse=(), trailing=True)]
 
@@ -84,6 +91,10 @@ def _sparing_failures(setup: Setup, plan: Round, state: StudyState) -> Round:
         return plan
     shares = np.where(succeeded > 0, counts + succeeded, 0)
     extra = np.diff(np.rint(np.cumsum(shares) / shares.sum() * freed).astype(np.int64), prepend=0)
+    if plan.sobol:  # any more would spoil whole nets, so they go to one point
+        sizes = np.where(hopeless[:, None], np.outer(capped, [1, 0]), plan.sizes)
+        sizes[np.argmax(shares), 0] += freed
+        return attrs.evolve(plan, sizes=sizes)
     spent = np.pad(state.counts(state.main_tallies), (added, (0, 0)))
     design = PointSet(plan.points, plan.weights, plan.draws, spent)
     return design.round(plan.start, capped + extra, pilot=plan.pilot, rmse=plan.rmse)

@@ -10,6 +10,7 @@ from hlsframework._streams import Stream, stream
 from hlsframework.contracts import (
     AllocatorContext,
     Fit,
+    Gradients,
     Predictor,
     Sample,
     SamplerContext,
@@ -75,6 +76,7 @@ class PointSet:
         space: Space,
         fits: tuple[Fit, ...] = (),
         predictors: tuple[Predictor, ...] = (),
+        gradients: tuple[Gradients | None, ...] = (),
     ) -> Ints:
         """Further runs per point. `noise_std` has shape (m, outputs)."""
         context = AllocatorContext(
@@ -89,6 +91,7 @@ class PointSet:
             spent=self.spent.sum(axis=1),
             fits=fits,
             predictors=predictors,
+            gradients=gradients,
             rng=stream(setup.key, Stream.ALLOCATOR, int(self.spent.sum())),
         )
         return checked.allocate(setup.allocator, context)

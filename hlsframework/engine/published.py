@@ -105,4 +105,5 @@ def _by_output(state: StudyState, noise_std: Floats) -> Floats:
     """A curve counts as one output, whose noise is the root mean square of its values'."""
     if state.layout is None or not state.layout.has_curve:
         return noise_std
-    return np.sqrt(state.layout.over_outputs(np.add, noise_std**2) / state.layout.lengths)
+    layout = state.layout.proper
+    return np.sqrt(layout.over_outputs(np.add, noise_std**2) / layout.lengths)

@@ -9,6 +9,7 @@ import numpy as np
 from hlsframework import contracts
 from hlsframework._arrays import whole_number
 from hlsframework._errors import InputError
+from hlsframework.contracts.given_gradients import check_gradient_inputs, chosen_inputs
 from hlsframework.engine.methods import Method, method_named
 from hlsframework.fitting.recipe import Recipe, make_recipe, optional_component
 from hlsframework.inputs.law import as_inputs
@@ -37,6 +38,15 @@ class Setup:
     @property
     def space(self) -> contracts.Space:
         return self.recipe.space
+
+    @property
+    def draws(self) -> str | None:
+        """Of a field: "sobol", "independent", or None for Sobol draws as long as they help."""
+        if not getattr(self.oracle, "_takes_sobol", False):
+            return "independent"
+        return getattr(self.oracle, "draws", None) or (
+            None if self.method.adaptive else "independent"
+        )
 
     @property
     def key(self) -> int:
@@ -77,6 +87,7 @@ def make_setup(
     if callable(oracle) and not isinstance(oracle, contracts.Oracle):
         oracle = {"name": "batch", "fn": oracle}
     oracle, sampler = optional_component("oracle", oracle), optional_component("sampler", sampler)
+    check_gradient_inputs(chosen_inputs(getattr(oracle, "gradients", False), law.names), law)
     recipe = make_recipe(
         law,
         budget=budget,

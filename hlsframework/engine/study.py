@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hlsframework._arrays import Ints, whole_number
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.given_gradients import check_gradient_inputs, read_gradients
 from hlsframework.contracts.returned import of_batch, of_one_run
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
@@ -107,6 +108,7 @@ class Study:
         runs: Batch | ArrayLike,
         values: Any,
         *,
+        gradients: Any = None,
         messages: Mapping[int, str] | None = None,
         replace: bool = False,
     ) -> None:
@@ -120,6 +122,8 @@ class Study:
         values : array of shape (k,) or (k, outputs), dict, data frame or list of k dicts
             As a batch function returns them. For one run, also as a one-run function does. NaN
             marks a failed run, unless that output is optional.
+        gradients : array or dict, optional
+            The runs' derivatives by the inputs, as for `fit_data`.
         messages : mapping, optional
             Why runs failed, by row of `values`.
         replace : bool
@@ -137,7 +141,14 @@ class Study:
         if isinstance(runs, Batch):
             self._check_is_ours(runs)
         outcome = attrs.evolve(outcome, messages={**outcome.messages, **messages})
-        retold = self._loop.tell(Results.of(ids, outcome), outcome.unread, replace=replace)
+        derivatives, inputs = outcome.gradients, self._loop.setup.inputs
+        if gradients is not None:
+            derivatives = read_gradients(
+                gradients, outcome.values.shape, outcome.names, inputs.names
+            )
+            check_gradient_inputs(list(derivatives), inputs)
+        told = self._loop.with_gradients(Results.of(ids, outcome), derivatives)
+        retold = self._loop.tell(told, outcome.unread, replace=replace)
         if retold.conflicting:
             warnings.warn(retold.warning("replace=True"), HLSWarning, stacklevel=2)
 

@@ -54,7 +54,10 @@ def call(oracle: Oracle, batch: Batch) -> Result:
         )
     if is_external(oracle) and not np.isfinite(outcome.values).all():
         check_room_for_runs(oracle)
-    own = attrs.evolve(outcome, values=outcome.values.copy(), messages=dict(outcome.messages))
+    gradients = {name: np.array(each, dtype=float) for name, each in outcome.gradients.items()}
+    own = attrs.evolve(
+        outcome, values=outcome.values.copy(), messages=dict(outcome.messages), gradients=gradients
+    )
     return Result(ids, own, drew_randomness(batch), time.perf_counter() - began)
 
 

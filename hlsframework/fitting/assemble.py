@@ -17,6 +17,7 @@ from hlsframework.fitting.recipe import Recipe
 from hlsframework.fitting.result import Estimate
 from hlsframework.fitting.shared_seeds import SeededRuns, about_shared_noise
 from hlsframework.fitting.spaces import common_space
+from hlsframework.fitting.subspace import polynomial_errors, sized
 from hlsframework.inputs.heavy_tails import infinite_variance_warnings
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.record import Design, FittedModel, OutputModel
@@ -38,6 +39,7 @@ def assemble(
     `seeded` are the single runs, if they share seeds between points.
     """
     data = data.measured()
+    recipe = sized(recipe, data)
     fits = estimate(recipe, data)
     if seeded is not None:
         fits = [seeded.widened(fit) for fit in fits]
@@ -64,10 +66,15 @@ def assemble(
     readouts = tuple(fit.readout for fit in fits)
     defined = tuple(float(fit.part.data.counts.sum() / data.counts.sum()) for fit in fits)
     curves = tuple((0, 0) if each.grid is None else each.shapes.shape for each in readouts)
+    evaluations = recipe.space.evaluations if isinstance(recipe.space, FieldSpace) else 0
+    gradients = tuple(fit.estimates[0].gradient_inputs if fit.estimates else () for fit in fits)
     report = Report(
         method=recipe.method_name,
         runs=runs,
-        evaluations=recipe.space.evaluations if isinstance(recipe.space, FieldSpace) else 0,
+        evaluations=evaluations,
+        polynomial_rmse=polynomial_errors(recipe, data, runs, evaluations),
+        sobol_gain=() if data.sobol is None else tuple(fit.sobol_gain for fit in fits),
+        gradients=gradients if any(gradients) else (),
         n_points=len(data.points),
         n_terms=space.size,
         blend=tuple(fit.shares for fit in fits),
@@ -117,7 +124,7 @@ def _design(data: Observations, fits: list[OutputFit]) -> Design:
 
 def _own_counts(data: Observations, fit: OutputFit) -> Ints | None:
     counts = np.zeros(len(data.points), dtype=np.int64)
-    counts[fit.part.rows] = fit.runs[0].counts
+    counts[fit.part.rows] = fit.part.data.counts
     return None if np.array_equal(counts, data.counts) else counts
 
 

@@ -94,7 +94,7 @@ def correction(
 
 def with_shown_misfit(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> HeldOut:
     """With any gross error that replicates show, so that it is not then taken for noise."""
-    if np.mean(runs.freedom > 0) < _FEWEST_REPLICATED:
+    if np.mean(runs.scatter[1] > 0) < _FEWEST_REPLICATED:
         return held_out
     understated, stated = _understatement(runs, noise, held_out, 1.0)
     # It must show at many points. At a few, it could be noise that the replicates happened to hide.
@@ -150,10 +150,9 @@ def _squared_errors(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> tuple[
     residuals, none = runs.means - held_out.values, np.zeros(len(runs))
     if noise_is_settled(runs, noise):
         return residuals**2 - noise.expected / runs.counts, none
-    if np.mean(runs.freedom > 0) >= _FEWEST_REPLICATED:
-        freedom = np.maximum(runs.freedom, 1)
-        excess = residuals**2 - runs.squares / freedom / runs.counts
-        return np.where(runs.freedom > 0, excess, np.nan), 2 / freedom
+    variances, freedom = runs.scatter
+    if np.mean(freedom > 0) >= _FEWEST_REPLICATED:
+        return np.where(freedom > 0, residuals**2 - variances, np.nan), 2 / np.maximum(freedom, 1)
     products, rows = none + np.nan, runs.rng().permutation(len(runs))[:_MOST_NEIGHBOURS]
     scaled = runs.points / np.maximum(runs.points.std(axis=0), 1e-300)
     # Within a fold, since a point of any other has had a part in the fit.

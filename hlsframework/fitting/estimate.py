@@ -18,9 +18,10 @@ from hlsframework.fitting.calibration import (
     with_shown_misfit,
 )
 from hlsframework.fitting.diagnostics import diagnose, is_sweep
+from hlsframework.fitting.gradients.joining import joined
 from hlsframework.fitting.linear import LinearFit, for_blending
 from hlsframework.fitting.linear_estimate import linear_estimate
-from hlsframework.fitting.noise import refined_noise
+from hlsframework.fitting.noise import Noise, refined_noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
 from hlsframework.fitting.pilot import pilot_fit
 from hlsframework.fitting.ranges import UNBOUNDED, range_of
@@ -33,18 +34,25 @@ _NEARLY_ALL = 0.9  # of the weight: the linear fit then stands alone, being exac
 _SKETCH_POINTS, _SKETCH_FOLDS = 1500, 2
 _BLEND_RATE = 0.8  # a blend's squared error falls about as this power of the runs
 _QUADRATURE_POINTS = 2048
+_Named = tuple[tuple[str, Family], ...]
 
 
 def estimate(runs: OutputRuns) -> Estimate:
-    return _estimate(runs, _families(runs))
+    pilot, noise = pilot_fit(runs, draft=runs.recipe.adaptive)
+    both = joined(runs, pilot, noise, rough=False)
+    result = _estimate(both.runs, both.pilot, noise, _families(runs))
+    return attrs.evolve(result, joint_noise=both.noise, warnings=both.warnings + result.warnings)
 
 
 def sketch(runs: OutputRuns, *, blend: bool) -> Estimate:
     """A cheaper fit, with rough error bars, by which to plan further runs."""
-    return _sketch(runs, _families(runs) if blend else ())
+    pilot, noise = pilot_fit(runs, draft=True)
+    both = joined(runs, pilot, noise, rough=True)
+    result = _sketch(both.runs, both.pilot, noise, _families(runs) if blend else ())
+    return attrs.evolve(result, joint_noise=both.noise)
 
 
-def _families(runs: OutputRuns) -> tuple[tuple[str, Family], ...]:
+def _families(runs: OutputRuns) -> _Named:
     recipe = runs.recipe
     # Between the levels of a sweep, no held-out run could tell a family that had gone astray.
     if recipe.chooses_families and (not runs.blended or is_sweep(recipe.inputs, runs.points)):
@@ -58,8 +66,7 @@ def _leaves_room(runs: OutputRuns, pilot: LinearFit) -> bool:
     return not runs.recipe.chooses_families or not (exact or pilot.determined <= _SIMPLE)
 
 
-def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:
-    pilot, noise = pilot_fit(runs, draft=True)
+def _sketch(runs: OutputRuns, pilot: LinearFit, noise: Noise, families: _Named) -> Estimate:
     fit, predictor = pilot.fit, pilot.expansion
     error = predictor.mean_square_error * (USUAL_LINEAR if predictor.shrunk else 1)
     result = Estimate(predictor=predictor, error=error, linear=fit, noise=noise, rate=fit.rate)
@@ -79,8 +86,7 @@ def _sketch(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estim
     return attrs.evolve(result, predictor=blend, error=error, shares=contest.shares)
 
 
-def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Estimate:
-    pilot, noise = pilot_fit(runs, draft=runs.recipe.adaptive)
+def _estimate(runs: OutputRuns, pilot: LinearFit, noise: Noise, families: _Named) -> Estimate:
     bounds = range_of(runs)
     # A linear fit that has had no rival may be quite unsuited to the mean, and not know it.
     rivalled = any(name != LINEAR for name, _ in families)
@@ -90,7 +96,9 @@ def _estimate(runs: OutputRuns, families: tuple[tuple[str, Family], ...]) -> Est
     contest = enter(families, for_blending(runs, pilot), noise, bounds, pilot.expansion)
     if not contest.candidates:
         return linear_estimate(runs, noise, pilot, bounds, usual)
-    contest = hold_out(contest, runs.folds_to_hold, screen=pilot.left_out)
+    contest = hold_out(
+        contest, runs.folds_to_hold, screen=None if runs.gradients else pilot.left_out
+    )
     if _is_linear(contest):
         return linear_estimate(runs, noise, pilot, bounds, usual, contest.linear_held_out())
     held_out = contest.held_out()

@@ -52,8 +52,7 @@ class LinearFit:
 
     @property
     def determined(self) -> float:
-        """How many coefficients the runs determine: the fit's effective degrees of freedom."""
-        return float(np.sum(1 - _unresolved(self.fit)))
+        return determined(self.fit)
 
     @property
     def steady_values(self) -> Floats:
@@ -77,7 +76,8 @@ class LinearFit:
         sampled = self.draft and len(context.points) > _DRAFT_POINTS
         if sampled or len(fit.terms) <= _NEGLIGIBLE_LEVERAGE * len(context.points):
             return HeldOut(fit.value(context.points), fit.variance(context.points))
-        if self.is_least_squares or (self.draft and fit.space is not context.space):
+        smoothed = self.draft and fit.space is not context.space and context.gradients is None
+        if self.is_least_squares or smoothed:
             residuals, variances = self._smoother.left_out()
             lost = np.isnan(residuals)
             unknown = np.ptp(context.means) ** 2
@@ -162,6 +162,7 @@ def decoder_context(runs: OutputRuns, noise: Noise) -> DecoderContext:
         fold_means=runs.halves.mean[..., 0].T,
         fold_variances=np.where(sizes > 0, noise.crossed / np.maximum(sizes, 1), np.inf),
         output=runs.output,
+        gradients=runs.gradients,
     )
 
 
@@ -173,6 +174,11 @@ def _chosen_terms(context: DecoderContext) -> Space:
     best = np.argsort(unresolved, kind="stable")[: max(1, len(context.points) // _POINTS_PER_TERM)]
     chosen = np.sort(best[unresolved[best] <= max(_RESOLVED, unresolved.min())])
     return fit.space.with_indices(fit.space.indices[chosen])
+
+
+def determined(fit: Fit) -> float:
+    """How many coefficients the runs determine: the fit's effective degrees of freedom."""
+    return float(np.sum(1 - _unresolved(fit)))
 
 
 def _unresolved(fit: Fit) -> Floats:

@@ -107,6 +107,14 @@ def refined_noise(
     return _smoothed(runs, means, runs.squares + squares, shares + runs.freedom)
 
 
+def noise_about(runs: OutputRuns, means: Floats, residuals: Floats | None, *, rough: bool) -> Noise:
+    """From the replicates, and from any `residuals`, which are taken for noise in full."""
+    if residuals is None:
+        return _smoothed(runs, means, runs.squares, runs.freedom.astype(float), rough=rough)
+    squares = runs.squares + runs.counts * residuals**2
+    return _smoothed(runs, means, squares, runs.freedom.astype(float) + 1, rough=rough)
+
+
 def _smoothed(
     runs: OutputRuns, means: Floats, squares: Floats, freedom: Floats, *, rough: bool = False
 ) -> Noise:

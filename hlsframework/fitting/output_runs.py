@@ -7,6 +7,7 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._streams import Stream, stream
+from hlsframework.contracts import Gradients
 from hlsframework.fitting.given_noise import (
     given_noise_std,
     known_noise_std,
@@ -14,6 +15,7 @@ from hlsframework.fitting.given_noise import (
     sample_noise_std,
 )
 from hlsframework.fitting.recipe import Recipe
+from hlsframework.fitting.sobol_gain import SobolGain
 from hlsframework.runs.moments import Moments, Observations, Part
 
 FOLDS = 4
@@ -29,9 +31,12 @@ class OutputRuns:
     Attributes
     ----------
     halves : Moments
-        Of the two halves of each point's runs that the fit uses, with groups (m, 2).
+        Of the two halves of each point's runs that the fit uses, with groups (m, 2). Sobol draws
+        count as the independent runs that they are worth.
     replicates : Moments
-        The same, with any pilot's runs: all that show the noise.
+        The runs as they were made, with any pilot's: all that show the noise of one run.
+    gain : SobolGain or None
+        What Sobol draws have gained, if there were any.
     folds : ndarray of int, shape (m,)
         The fold that each point is held out with.
     known_std, weighting_std : ndarray of shape (m,), or None
@@ -40,6 +45,10 @@ class OutputRuns:
         Where the user says that the mean lies.
     blended : bool
         Whether the output is worth the time that a blend takes, if the user has not said.
+    derivatives : dict
+        By input name, the rows at which the runs gave a derivative, and its runs there.
+    gradients : Gradients or None
+        Those that are to be fitted with the values, once they have been checked.
     """
 
     recipe: Recipe
@@ -48,11 +57,14 @@ class OutputRuns:
     weights: Floats
     halves: Moments
     replicates: Moments
+    gain: SobolGain | None = None
     folds: Ints
     known_std: Floats | None
     weighting_std: Floats | None
     declared_range: tuple[float, float] = (-np.inf, np.inf)
     blended: bool = True
+    derivatives: dict[str, tuple[Ints, "OutputRuns"]] = attrs.Factory(dict)
+    gradients: Gradients | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -74,6 +86,14 @@ class OutputRuns:
     def squares(self) -> Floats:
         return self.replicates.pooled().squares[:, 0]
 
+    @cached_property
+    def scatter(self) -> tuple[Floats, Ints]:
+        """Each mean's variance as its independent replicates show it, and their freedom."""
+        if self.gain is None or not self.gain.clear:
+            return self.squares / np.maximum(self.freedom, 1) / self.counts, self.freedom
+        halves = attrs.evolve(self.halves, squares=np.zeros_like(self.halves.squares))
+        return halves.pooled().squares[:, 0] / self.counts, np.minimum(halves.count.min(axis=1), 1)
+
     @property
     def folds_to_hold(self) -> range:
         return range(1 if len(self) > _LARGE_DESIGN else self.folds.max() + 1)
@@ -93,6 +113,8 @@ class OutputRuns:
             halves=self.halves[rows],
             replicates=self.replicates[rows],
             folds=self.folds[rows],
+            derivatives={},
+            gradients=self.gradients and self.gradients.among(rows, len(self)),
             known_std=part(self.known_std),
             weighting_std=part(self.weighting_std),
         )
@@ -130,18 +152,34 @@ def _of_part(
 
     data, unit, count = part.data, part.unit, len(part.rows)
     halves, pilot = data.moments.of_output(0), data.pilot and data.pilot.of_output(0)
+    replicates, gain = halves if pilot is None else halves + pilot, None
+    if data.sobol is not None and count:
+        gain = SobolGain.of(recipe.inputs, data, stream(recipe.key, Stream.FITTING))
+        replicates, halves = gain.debiased(replicates), attrs.evolve(halves, count=gain.worth)
     # At random, since a sweep or a Sobol sequence would give every fourth point the same region.
     order = stream(recipe.key, Stream.FITTING).permutation(count)
     return OutputRuns(
         recipe=recipe if unit == 1 else attrs.evolve(recipe, unit=unit),
         output=part.columns.start,
         blended=blended,
+        derivatives={
+            name: _derivative(recipe, part, each) for name, each in part.derivatives.items()
+        },
         declared_range=(part.declared.lower / unit, part.declared.upper / unit),
         points=data.points,
         weights=data.weights,
         halves=halves,
-        replicates=halves if pilot is None else halves + pilot,
+        replicates=replicates,
+        gain=gain,
         folds=order % (FOLDS if count >= _SMALL_DESIGN else 2 * FOLDS),
         known_std=own(known),
         weighting_std=sample_noise_std(pilot.pooled())[:, 0] if pilot and count else own(given),
     )
+
+
+def _derivative(recipe: Recipe, output: Part, part: Part) -> tuple[Ints, OutputRuns]:
+    """Its rows among the output's, and its runs in the output's unit."""
+    ratio, moments = part.unit / output.unit, part.data.moments
+    moments = Moments(moments.count, moments.mean * ratio, moments.squares * ratio**2)
+    part = attrs.evolve(part, data=attrs.evolve(part.data, moments=moments, pilot=None))
+    return np.searchsorted(output.rows, part.rows), _of_part(recipe, part, None, None, False)

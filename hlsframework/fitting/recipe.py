@@ -89,6 +89,7 @@ def make_recipe(
         rng=stream(key, Stream.BASIS),
         oracle=oracle,
         seeds=spare_seeds,
+        adaptive=adaptive,
     )
     space = checked.build(optional_component("basis", basis, "polynomial"), context)
     recipe = Recipe(

@@ -5,6 +5,7 @@ import numpy as np
 
 from hlsframework.contracts import Fit, Predictor
 from hlsframework.fitting.calibration import Correction
+from hlsframework.fitting.gradients.joint_noise import JointNoise
 from hlsframework.fitting.noise import Noise
 from hlsframework.fitting.output_runs import HeldOut
 from hlsframework.fitting.ranges import UNBOUNDED
@@ -26,6 +27,8 @@ class Estimate:
         With corrected variances. None for least squares, which is validated by formula.
     shares : tuple
         The name and the weight of each family in the blend; empty if there was no contest.
+    joint_noise : JointNoise or None
+        That of the gradients, if any were fitted.
     """
 
     predictor: Predictor
@@ -38,11 +41,17 @@ class Estimate:
     violation: float = 0.0
     held_out: HeldOut | None = None
     shares: tuple[tuple[str, float], ...] = ()
+    joint_noise: JointNoise | None = None
     warnings: tuple[str, ...] = ()
 
     @property
     def rmse(self) -> float:
         return float(np.sqrt(self.error))
+
+    @property
+    def gradient_inputs(self) -> tuple[str, ...]:
+        joint = self.joint_noise
+        return () if joint is None else tuple(joint.inputs.names[axis] for axis in joint.axes)
 
     def widened(self, misfit: float, shift: float) -> "Estimate":
         """With more error, which more runs will not cut. The parts are as in a `Correction`."""

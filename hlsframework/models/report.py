@@ -58,6 +58,13 @@ class Report:
         The first 1,000 failed runs.
     evaluations : int
         Evaluations that built a random subspace, which the budget does not count.
+    polynomial_rmse : tuple of (float, float)
+        Beside a random subspace under "auto", for each output: the estimated error of polynomials
+        on the same runs, and its extrapolation to as many runs as there were evaluations in all.
+    sobol_gain : tuple of float
+        For each output, how many independent runs each run was worth. Empty without Sobol draws.
+    gradients : tuple of tuple of str
+        For each output, the inputs whose derivatives were fitted. Empty if none were.
     n_points, n_terms : int
         For a blend, the terms are those of its projection on the polynomials.
     blend : tuple of dict
@@ -92,6 +99,9 @@ class Report:
     failed: int = 0
     failures: tuple[Failure, ...] = attrs.field(default=(), repr=False)
     evaluations: int = 0
+    polynomial_rmse: tuple[tuple[float, ...], ...] = ()
+    sobol_gain: tuple[float, ...] = ()
+    gradients: tuple[tuple[str, ...], ...] = ()
     n_points: int
     n_terms: int
     blend: tuple[Mapping[str, float], ...] = ()
@@ -135,6 +145,9 @@ def of_outputs(report: Report, numbers: Sequence[int], units: Any = 1.0) -> Repo
         return own if len(own) > 1 else own[0]
 
     names = chosen(report.output_names)
+    rivals = zip(
+        chosen(report.polynomial_rmse), np.broadcast_to(units, len(names)).tolist(), strict=False
+    )
     others = {about_output(name, "") for name in report.output_names}
     others -= {about_output(name, "") for name in names}
     return attrs.evolve(
@@ -143,6 +156,9 @@ def of_outputs(report: Report, numbers: Sequence[int], units: Any = 1.0) -> Repo
         blend=chosen(report.blend),
         defined=chosen(report.defined),
         curves=chosen(report.curves),
+        polynomial_rmse=tuple((now / unit, later / unit) for (now, later), unit in rivals),
+        sobol_gain=chosen(report.sobol_gain),
+        gradients=chosen(report.gradients),
         rmse=errors(report.rmse),
         noise_rmse=errors(report.noise_rmse),
         misfit_rmse=errors(report.misfit_rmse),
@@ -171,6 +187,7 @@ def summary(report: Report) -> list[tuple[str, str]]:
         fit += f", built from {report.evaluations:,} evaluations outside the budget"
     rows = [
         ("Runs", f"{report.runs:,} at {report.n_points:,} points{failed}; {ending}"),
+        *_savings(report),
         ("Fit", fit),
     ]
     if len(blends) > 1:
@@ -200,9 +217,33 @@ def summary(report: Report) -> list[tuple[str, str]]:
             parts = f": {noise:.2g} from noise, {misfit:.2g} from what the basis misses"
             text = f"about {rmse:.3g} (root mean square){parts if misfit > rmse / 10 else ''}"
             rows += [(f"Error{of}", text)] + [("To halve it", _advice(further))] * bool(rmse > 0)
+    rows += _cost(report)
     if report.violation > 0:
         rows.append(("Constraints", f"met to within {report.violation:.1g} of the fit's range"))
     return rows
+
+
+def _savings(report: Report) -> list[tuple[str, str]]:
+    rows = []
+    if report.sobol_gain:
+        gain = min((each for each in report.sobol_gain if each), default=1)
+        worth = f"each worth about {float(f'{gain:.2g}'):,g} independent runs"
+        rows.append(("Sobol draws", worth if gain > 1.05 else "no better than independent runs"))
+    for name, inputs in zip(report.output_names, report.gradients, strict=False):
+        of = f" of {shortened(name)}" if len(report.gradients) > 1 else ""
+        listed = textwrap.shorten(printable(", ".join(inputs)), 200)
+        rows += [(f"Gradients{of}", f"fitted with the values, by {listed}")] * bool(inputs)
+    return rows
+
+
+def _cost(report: Report) -> list[tuple[str, str]]:
+    """Of a random subspace, beside the choice that needs no evaluations but the runs."""
+    rows = [("Cost", f"{report.runs + report.evaluations:,} evaluations in all")]
+    for name, (now, later) in zip(report.output_names, report.polynomial_rmse, strict=False):
+        of = f" for {shortened(name)}" if len(report.polynomial_rmse) > 1 else ""
+        text = f"error about {now:.2g} on these runs; about {later:.2g} at the same cost"
+        rows.append((f"Polynomials{of}", text))
+    return rows if report.evaluations else []
 
 
 def _made_of(blend: Mapping[str, float]) -> str:

@@ -14,7 +14,14 @@ from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.outcomes import joined
 from hlsframework.contracts.returned import of_batch, real_array
 from hlsframework.oracles.functions import as_function, signature_of
-from hlsframework.oracles.options import WHOLE_NUMBERS, count_option, timeout_option
+from hlsframework.oracles.options import (
+    WHOLE_NUMBERS,
+    count_option,
+    gradients_option,
+    later_options,
+    timeout_option,
+)
+from hlsframework.oracles.pairs import of_batch_pair
 
 _MANY_AT_ONCE = (
     "The function gets many points at once, as the rows of x. If it makes one run at a time, write "
@@ -35,6 +42,10 @@ class BatchOracle:
         or data frame of columns, each (k,) or, for a curve, (k, length); or a list of k dicts. NaN
         fails one run, and an exception fails all k. A string is ``"module:function"`` or
         ``"file.py:function"``.
+    gradients : bool or list of str
+        Whether `fn` returns a pair: its values, and each run's derivatives by every input, or by
+        those listed. These have shape (k, inputs), or (k, outputs, inputs); or they are a dict by
+        input, or by output. NaN marks one that is unknown.
     batch_size : int, optional
         The most runs in one call. By default a round is cut into about 64 calls.
     timeout : float, optional
@@ -44,11 +55,14 @@ class BatchOracle:
     """
 
     fn: Callable[..., Any] = attrs.field(converter=as_function)
+    gradients: bool | tuple[str, ...] = gradients_option()
     batch_size: int | None = count_option("batch_size", default=None, minimum=1)
     timeout: float | None = timeout_option()
     retries: int = count_option("retries", default=0, minimum=0)
 
     advice: ClassVar[str] = f"{_MANY_AT_ONCE} {WHOLE_NUMBERS} Its column of x needs astype(int)."
+
+    __getattr__ = later_options(gradients=False)
 
     def __attrs_post_init__(self) -> None:
         signature = signature_of(self.fn)
@@ -58,6 +72,8 @@ class BatchOracle:
             )
 
     def run(self, batch: Batch) -> ArrayLike | Outcome:
+        if self.gradients:
+            return of_batch_pair(self.fn(batch.points, batch.rng), self.gradients, batch)
         count, dimension = batch.points.shape
         if count != dimension or count == 1:
             return self._call(batch.points, batch.rng)

@@ -13,6 +13,7 @@ import attrs
 from hlsframework._errors import HLSWarning, InputError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import failure
+from hlsframework.contracts.given_gradients import chosen_inputs, with_trailing_gradients
 from hlsframework.contracts.outcomes import joined
 from hlsframework.execution.processes import exit_described
 from hlsframework.oracles import outputs
@@ -52,7 +53,11 @@ class CommandOracle(Program):
         The named outputs to take: entries of JSON, such as ``"queue.wait"``, named lines, or the
         columns under a header.
     n_outputs : int, optional
-        A run that gives any other count of outputs fails. By default, the first run's count.
+        A run that gives any other count of outputs fails. By default, that of most runs.
+    gradients : bool or list of str
+        Whether the outputs are followed by their derivatives by every input, or by those listed:
+        all of the first output's, then the next's. `keys` and `pattern` take them too, and
+        `n_outputs` does not count them.
     batch_size : int
         Above 1, a call makes up to this many runs. They arrive as CSV, with a column for each
         input and then ``seed``, both on standard input and in the file ``{runs}``. The program
@@ -107,6 +112,8 @@ class CommandOracle(Program):
     @property
     def output_names(self) -> tuple[str, ...]:
         """The `keys`, or the names of the groups of `pattern`."""
+        if self.gradients:  # each outcome has its own, without those of the derivatives
+            return ()
         return self.keys or tuple(re.compile(self.pattern or "").groupindex)
 
     def run(self, batch: Batch) -> Outcome:
@@ -133,7 +140,10 @@ class CommandOracle(Program):
         header, parts = (
             self._split(text, len(batch), finished) if self.batch_size > 1 else ("", [text])
         )
-        outcome = joined([self._read(header, part) for part in parts], self.n_outputs)
+        inputs = chosen_inputs(self.gradients, batch.names)
+        width = self.n_outputs and self.n_outputs * (1 + len(inputs))
+        outcome = joined([self._read(header, part) for part in parts], width)
+        outcome = with_trailing_gradients(outcome, inputs)
         messages = {row: finished.explain(reason) for row, reason in outcome.messages.items()}
         return attrs.evolve(outcome, messages=messages)
 

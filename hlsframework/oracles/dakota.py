@@ -3,15 +3,19 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
+from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.given_gradients import chosen_inputs
 from hlsframework.execution.processes import exit_described
-from hlsframework.oracles.numerals import Entries, is_number, outcome_of
+from hlsframework.oracles.numerals import Entries, is_number, number, outcome_of
 from hlsframework.oracles.options import check_seed_is_free, count_option, texts
 from hlsframework.oracles.program import Program, inner_name
 
@@ -36,6 +40,9 @@ class DakotaOracle(Program):
     responses : list of str, optional
         Their labels, in place of `n_outputs`. Results that have these labels are matched by them.
         Without `responses`, the results' own labels name the outputs.
+    gradients : bool or list of str
+        Whether to ask for each response's gradient by every real input, or by those listed. The
+        active set vector is then 3, and those inputs are the derivative variables.
     seed_variable : str, optional
         The name of a further, last variable that holds the run's seed. The format has no field
         for it, so by default it is only in the environment, as ``HLS_SEED``.
@@ -77,7 +84,7 @@ class DakotaOracle(Program):
     def _call(self, batch: Batch, here: Path) -> Outcome:
         assert len(batch) == 1
         seed, count = int(batch.seeds[0]), self.n_outputs or 1
-        labels = self.responses or [f"response_fn_{number + 1}" for number in range(count)]
+        labels = self.responses or [f"response_fn_{n + 1}" for n in range(count)]
         variables = batch.row(0) | ({self.seed_variable: seed} if self.seed_variable else {})
         categories = {
             name: each for name, each in zip(batch.names, batch.labels, strict=True) if each
@@ -86,7 +93,8 @@ class DakotaOracle(Program):
         reals = [
             name for name, x in variables.items() if type(x) is float and name not in categories
         ]
-        text = self._parameters(variables, reals, labels, int(batch.ids[0]))
+        asked = [name for name in reals if name in chosen_inputs(self.gradients, batch.names)]
+        text = self._parameters(variables, asked or reals, labels, int(batch.ids[0]))
         (here / self.parameters_file).write_text(text, encoding="utf-8")
         names = {"PARAMETERS": self.parameters_file, "RESULTS": self.results_file}
         env = {f"DAKOTA_{kind}_FILE": name for kind, name in names.items()}
@@ -98,8 +106,10 @@ class DakotaOracle(Program):
         if finished.status < 0 or finished.status == 255:
             raise finished.failed(f"the driver {exit_described(finished.status)}")
         try:
-            results = _results(finished.read(here / self.results_file), len(labels))
+            results = _results(text := finished.read(here / self.results_file), len(labels))
             outcome = outcome_of(self._matched(results, labels))
+            if asked:
+                outcome = attrs.evolve(outcome, gradients=_gradients(text, len(labels), asked))
         except ValueError as error:
             raise finished.failed(str(error)) from None
         messages = {row: finished.explain(reason) for row, reason in outcome.messages.items()}
@@ -134,7 +144,10 @@ class DakotaOracle(Program):
             (len(variables), "variables"),
             *((_written(x), name) for name, x in variables.items()),
             (len(labels), "functions"),
-            *((1, f"ASV_{n}:{label}") for n, label in enumerate(labels, 1)),
+            *(
+                (3 if self.gradients else 1, f"ASV_{n}:{label}")
+                for n, label in enumerate(labels, 1)
+            ),
             (len(reals), "derivative_variables"),
             *((place, f"DVV_{n}:{name}") for n, (place, name) in enumerate(places, 1)),
             (len(self.analysis_components), "analysis_components"),
@@ -160,7 +173,7 @@ def _written(value: Any) -> str:
 def _results(text: str, count: int) -> list[tuple[str, str]]:
     """Each function's label, which may be empty, and its value, up to two more than `count`.
 
-    Derivatives, which follow in brackets, are skipped.
+    They end where the derivatives begin, in brackets.
     """
     if text.lstrip()[:4].lower() == "fail":
         raise ValueError(f"the driver reported a failure: {text.strip()[:200]}")
@@ -175,3 +188,18 @@ def _results(text: str, count: int) -> list[tuple[str, str]]:
         else:
             raise ValueError(f"the results file has {word[:80]!r} where a value should be")
     return results
+
+
+def _gradients(text: str, count: int, inputs: Sequence[str]) -> dict[str, Floats]:
+    """Those of the `count` functions, in order. Each stands in brackets, and a Hessian in two."""
+    found = re.finditer(r"(?<!\[)\[([^\[\]]*+)\](?!\])", text)
+    rows = [match[1].split(maxsplit=len(inputs)) for match in islice(found, count + 1)]
+    if len(rows) != count or any(len(row) != len(inputs) for row in rows):
+        raise ValueError(
+            f"the results file lacks the gradients that were asked for: {count} in brackets, of "
+            f"{len(inputs)} numbers each"
+        )
+    if wrong := [word for row in rows for word in row if not is_number(word)]:
+        raise ValueError(f"the results file has {wrong[0][:80]!r} where a derivative should be")
+    table = np.array([list(map(number, row)) for row in rows])
+    return {name: column[None] for name, column in zip(inputs, table.T, strict=True)}

@@ -8,16 +8,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlsframework._arrays import Floats, whole_number
-from hlsframework._errors import HLSError, InputError
+from hlsframework._errors import HLSError, InputError, suggest
 from hlsframework.contracts import Batch, Outcome
+from hlsframework.contracts.batch import sobol_draws
 from hlsframework.contracts.returned import of_batch
+from hlsframework.inputs.scrambled import MAX_DIMENSION
 from hlsframework.oracles import latent as latent_laws
 from hlsframework.oracles.functions import as_function, signature_of
-from hlsframework.oracles.options import count_option, timeout_option
+from hlsframework.oracles.options import (
+    count_option,
+    gradients_option,
+    later_options,
+    timeout_option,
+)
+from hlsframework.oracles.pairs import of_batch_pair
+
+_DRAWS = ("sobol", "independent")
 
 
 def _n_latent(value: object) -> int:
     return whole_number(value, "n_latent", minimum=1)
+
+
+def _draws(value: object) -> str | None:
+    if value is not None and value not in _DRAWS:
+        raise InputError(f"draws={value!r} is not a way to draw z. {suggest(value, _DRAWS)}")
+    return None if value is None else str(value)
 
 
 @attrs.frozen
@@ -39,13 +55,19 @@ class FieldOracle:
         Their law; standard normal by default. A scipy distribution of one variable is the law of
         each. A law of all together is a multivariate scipy distribution, anything that `fit`
         takes as inputs, or a function ``latent(k, rng)`` that returns k rows.
-    batch_size, timeout, retries
+    draws : {"sobol", "independent"}, optional
+        How z is drawn. Scrambled Sobol points need latent variables that are independent of each
+        other. By default the method "auto" uses them for as long as they prove to help, and the
+        published methods do not.
+    gradients, batch_size, timeout, retries
         As for `BatchOracle`.
     """
 
     g: Callable[..., Any] = attrs.field(converter=as_function)
     n_latent: int = attrs.field(default=2, converter=_n_latent)
     latent: Any = attrs.field(default=None, converter=latent_laws.as_latent, kw_only=True)
+    draws: str | None = attrs.field(default=None, converter=_draws, kw_only=True)
+    gradients: bool | tuple[str, ...] = gradients_option()
     batch_size: int | None = count_option("batch_size", default=None, minimum=1)
     timeout: float | None = timeout_option()
     retries: int = count_option("retries", default=0, minimum=0)
@@ -54,6 +76,8 @@ class FieldOracle:
         "The field gets many points at once, as the rows of x, and a row of z for each, with "
         "n_latent columns."
     )
+
+    __getattr__ = later_options(draws=None, gradients=False)
 
     def __attrs_post_init__(self) -> None:
         if signature := signature_of(self.g):
@@ -73,11 +97,27 @@ class FieldOracle:
                 "is called as latent(k, rng)."
             ) from error
         object.__setattr__(self, "n_latent", columns)
+        if self.draws == "sobol" and not self._takes_sobol:
+            raise InputError(
+                f"draws='sobol' needs at most {MAX_DIMENSION:,} latent variables, each independent "
+                "and with a law of its own. Give latent as one scipy distribution or a list of "
+                "them, and build any dependence inside g; or leave draws out."
+            )
+
+    @property
+    def _takes_sobol(self) -> bool:
+        return latent_laws.has_quantiles(self.latent) and self.n_latent <= MAX_DIMENSION
 
     def draw_latent(self, count: int, rng: np.random.Generator) -> Floats:
         """Independent draws of z, shape (count, n_latent)."""
         return latent_laws.draw(self.latent, self.n_latent, count, rng)
 
     def run(self, batch: Batch) -> ArrayLike | Outcome:
-        values = of_batch(self.g(batch.points, self.draw_latent(len(batch), batch.rng)), len(batch))
+        if self._takes_sobol and (unit := sobol_draws(batch, self.n_latent)) is not None:
+            z = latent_laws.from_unit(self.latent, unit)
+        else:
+            z = self.draw_latent(len(batch), batch.rng)
+        if self.gradients:
+            return of_batch_pair(self.g(batch.points, z), self.gradients, batch)
+        values = of_batch(self.g(batch.points, z), len(batch))
         return np.column_stack(values) if isinstance(values, tuple) else values

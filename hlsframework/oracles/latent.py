@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
@@ -32,6 +33,21 @@ def as_latent(given: Any) -> Any:
         f"latent={given!r} is not a law. Give a scipy distribution with its parameters, a list "
         "with one law per variable, or a function latent(k, rng)."
     )
+
+
+def has_quantiles(latent: Any) -> bool:
+    """Whether the variables are independent, with laws that `from_unit` can invert."""
+    if isinstance(latent, Inputs):
+        return latent.independent
+    return latent is None or isinstance(latent, _MARGINAL)
+
+
+def from_unit(latent: Any, unit: Floats) -> Floats:
+    """The draws that points of the unit cube stand for."""
+    if isinstance(latent, Inputs):
+        pairs = zip(latent.marginals, unit.T, strict=True)
+        return np.column_stack([marginal.quantile(column) for marginal, column in pairs])
+    return scipy.special.ndtri(unit) if latent is None else latent.quantile(unit)
 
 
 def draw(latent: Any, n_latent: int, count: int, rng: np.random.Generator) -> Floats:

@@ -37,6 +37,33 @@ def count_option(name: str, *, default: int | None, minimum: int) -> Any:
     return attrs.field(default=default, kw_only=True, converter=convert)
 
 
+def _gradients(given: Any) -> bool | tuple[str, ...]:
+    if isinstance(given, bool):
+        return given
+    names = [given] if isinstance(given, str) else given
+    is_list = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    if not is_list or len(set(names)) < len(names):
+        raise InputError(
+            f"gradients must be True, False or a list of distinct input names, not {given!r}."
+        )
+    return tuple(names) or False
+
+
+def gradients_option() -> Any:
+    return attrs.field(default=False, kw_only=True, converter=_gradients)
+
+
+def later_options(**defaults: Any) -> Any:
+    """A ``__getattr__`` that gives the options which the first release's pickles lack."""
+
+    def lookup(self: Any, name: str) -> Any:
+        if name in defaults:
+            return defaults[name]
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    return lookup
+
+
 def texts(given: Any) -> tuple[str, ...]:
     """A list of names, or a single one."""
     return tuple(map(str, given)) if isinstance(given, list | tuple) else (str(given),)

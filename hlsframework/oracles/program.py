@@ -17,7 +17,14 @@ from hlsframework._errors import InputError, SimulatorError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import failure
 from hlsframework.oracles.launch import Finished, RunFailed, check_room, launch
-from hlsframework.oracles.options import WHOLE_NUMBERS, count_option, texts, timeout_option
+from hlsframework.oracles.options import (
+    WHOLE_NUMBERS,
+    count_option,
+    gradients_option,
+    later_options,
+    texts,
+    timeout_option,
+)
 from hlsframework.oracles.placeholders import fill
 
 _QUOTED_OR_ESCAPED = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|(?P<path>\\[\w.])|\\.""", re.DOTALL)
@@ -75,6 +82,7 @@ class Program:
     )
     folder: Path = attrs.field(default=None, kw_only=True, converter=_folder)
     workdir: str | os.PathLike[str] | None = attrs.field(default=None, kw_only=True)
+    gradients: bool | tuple[str, ...] = gradients_option()
     timeout: float | None = timeout_option()
     retries: int = count_option("retries", default=0, minimum=0)
 
@@ -83,6 +91,8 @@ class Program:
         "The program starts in an empty folder: list what it needs there in files. Set workdir "
         f"to keep the folders of failed runs. {WHOLE_NUMBERS}"
     )
+
+    __getattr__ = later_options(gradients=False)
 
     def __attrs_post_init__(self) -> None:
         for name in self.files:

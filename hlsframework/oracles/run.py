@@ -17,8 +17,11 @@ from hlsframework.oracles.options import (
     WHOLE_NUMBERS,
     check_seed_is_free,
     count_option,
+    gradients_option,
+    later_options,
     timeout_option,
 )
+from hlsframework.oracles.pairs import pair_of, with_gradients
 
 
 @attrs.frozen
@@ -33,6 +36,10 @@ class RunOracle:
         study has. It returns a number, or a sequence with one for each output. To name them, it
         returns a dict, Series or data frame, in which a sequence is a curve. NaN, None or an
         exception fails the run. A string is ``"module:function"`` or ``"file.py:function"``.
+    gradients : bool or list of str
+        Whether `fn` returns a pair: its value, and its derivatives by every input, or by those
+        listed. These are a sequence, with a row for each output if there are several; or a dict by
+        input, or by output.
     timeout : float, optional
         The seconds allowed for one run, which is then made in a worker process.
     retries : int
@@ -40,21 +47,28 @@ class RunOracle:
     """
 
     fn: Callable[..., Any] = attrs.field(converter=as_function)
+    gradients: bool | tuple[str, ...] = gradients_option()
     timeout: float | None = timeout_option()
     retries: int = count_option("retries", default=0, minimum=0)
 
     batch_size: ClassVar[int] = 1
     advice: ClassVar[str] = WHOLE_NUMBERS
 
+    __getattr__ = later_options(gradients=False)
+
     def run(self, batch: Batch) -> ArrayLike | Outcome:
         check_seed_is_free(batch)
         seeds = batch.seeds.tolist()
-        runs = [self._one(seed=seed, **batch.row(row)) for row, seed in enumerate(seeds)]
+        called = (self._call(seed=seed, **batch.row(row)) for row, seed in enumerate(seeds))
+        if self.gradients:
+            pairs = ((_as_outcome(_read(value)), rest) for value, rest in map(pair_of, called))
+            return joined([with_gradients(*pair, self.gradients, batch) for pair in pairs])
+        runs = list(map(_read, called))
         if not any(isinstance(run, Outcome) for run in runs):
             return runs
         return runs[0] if len(runs) == 1 else joined(list(map(_as_outcome, runs)))
 
-    def _one(self, /, **arguments: Any) -> Any:
+    def _call(self, /, **arguments: Any) -> Any:
         try:
             value = self.fn(**arguments)
         except TypeError:
@@ -62,12 +76,7 @@ class RunOracle:
             raise
         if value is None:
             raise ValueError("the function returned None")
-        if isinstance(value, np.ndarray) and value.ndim > 1:
-            raise InputError(
-                f"One run returned shape {value.shape}. Return a number, or a flat sequence "
-                "with one number for each output."
-            )
-        return of_one_run(value) or copy.copy(value)  # the next run may refill the same array
+        return value
 
     def _check_signature(self, arguments: dict[str, Any]) -> None:
         if (signature := signature_of(self.fn)) is None:
@@ -79,6 +88,15 @@ class RunOracle:
                 f"The simulator takes {signature}, but a RunOracle passes "
                 f"({', '.join(arguments)}) by name: {error}. Give its parameters those names."
             ) from None
+
+
+def _read(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        raise InputError(
+            f"One run returned shape {value.shape}. Return a number, or a flat sequence "
+            "with one number for each output."
+        )
+    return of_one_run(value) or copy.copy(value)  # the next run may refill the same array
 
 
 def _as_outcome(run: Any) -> Outcome:

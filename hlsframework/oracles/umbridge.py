@@ -3,19 +3,28 @@
 import json
 import re
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from hlsframework._arrays import Bools, Floats
 from hlsframework._errors import InputError, SimulatorError, suggest
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.batch import failure
-from hlsframework.oracles.options import count_option, texts, timeout_option
+from hlsframework.contracts.given_gradients import chosen_inputs
+from hlsframework.oracles.options import (
+    count_option,
+    gradients_option,
+    later_options,
+    texts,
+    timeout_option,
+)
 from hlsframework.oracles.request import (
     Dropped,
     NoAnswer,
@@ -76,6 +85,10 @@ class UMBridgeOracle:
     output_names : list of str, optional
         A name for each output vector, of which one with several numbers is a curve; or a name for
         each number.
+    gradients : bool or list of str
+        Whether to ask for each run's derivatives by every input, or by those listed. That takes a
+        ``Gradient`` request, with the run's seed, for each output that is no curve and each input
+        vector.
     timeout : float or None
         The seconds allowed for one run, an hour by default, not counting its wait behind other
         runs from this machine. The protocol cannot stop a run, so the server may go on with it.
@@ -90,16 +103,14 @@ class UMBridgeOracle:
     )
     seed_key: str | None = attrs.field(default="seed", kw_only=True)
     output_names: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=texts)
+    gradients: bool | tuple[str, ...] = gradients_option()
     timeout: float | None = timeout_option(3600)
     retries: int = count_option("retries", default=0, minimum=0)
 
     batch_size: ClassVar[int] = 1
     external: ClassVar[bool] = True
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "output_names":  # which the first release's pickles lack
-            return ()
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+    __getattr__ = later_options(output_names=(), gradients=False)
 
     def run(self, batch: Batch) -> Outcome:
         assert len(batch) == 1
@@ -111,26 +122,47 @@ class UMBridgeOracle:
                 f"{input_sizes}), but the study has {len(numbers)} inputs that are numbers. Give "
                 "one input for each number, in order; a plain number is a constant input."
             )
-        names, point = self._column_names(output_sizes), iter(numbers)
+        names, point = self._column_names(output_sizes), iter(numbers.values())
         vectors = [list(islice(point, size)) for size in input_sizes]
         seed = {self.seed_key: int(batch.seeds[0])} if self.seed_key else {}
+        request = {"name": self.name, "input": vectors, "config": config | seed}
         try:
-            output = self._evaluate({"name": self.name, "input": vectors, "config": config | seed})
+            output = self._evaluate(request)
             if (sizes := [len(vector) for vector in output]) != output_sizes:
                 return failure(1, f"the server sent outputs of sizes {sizes}, not {output_sizes}")
             values = [np.nan if x is None else float(x) for vector in output for x in vector]
-            return Outcome([values], names=names)
         except NoAnswer as error:
             return failure(1, str(error))
         except (TypeError, ValueError):
             return failure(1, f"the server's output is not vectors of numbers: {output!r:.200}")
+        wanted = chosen_inputs(self.gradients, list(numbers))
+        table = self._jacobian(request, output_sizes, names, np.isin(list(numbers), wanted))
+        gradients = {
+            name: row[None] for name, row in zip(numbers, table.T, strict=True) if name in wanted
+        }
+        return Outcome([values], names=names, gradients=gradients)
 
-    def _inputs(self, batch: Batch) -> tuple[list[float], dict[str, Any]]:
-        """The numbers for the input vectors, and the config."""
-        numbers, config = [], dict(self.config)
+    def _jacobian(self, request: Any, sizes: list[int], names: list[str], wanted: Bools) -> Floats:
+        """Shape (outputs, inputs). It is NaN where a request fails, as the value still counts."""
+        table = np.full((sum(sizes), len(wanted)), np.nan)
+        owners = np.repeat(range(len(request["input"])), list(map(len, request["input"])))
+        places = [(vector, entry) for vector, size in enumerate(sizes) for entry in range(size)]
+        lengths = Counter(names)
+        for owner, (row, (vector, entry)) in product(np.unique(owners[wanted]), enumerate(places)):
+            if not names or lengths[names[row]] == 1:
+                sens = np.eye(1, sizes[vector], entry)[0].tolist()
+                asked = request | {"outWrt": vector, "inWrt": int(owner), "sens": sens}
+                with suppress(NoAnswer, TypeError, ValueError):
+                    found = np.array(self._patiently("Gradient", asked, "output"), dtype=float)
+                    table[row, owners == owner] = found.reshape(np.sum(owners == owner))
+        return table
+
+    def _inputs(self, batch: Batch) -> tuple[dict[str, float], dict[str, Any]]:
+        """By name, the numbers for the input vectors; and the config."""
+        numbers, config = {}, dict(self.config)
         for (name, value), labels in zip(batch.row(0).items(), batch.labels, strict=True):
             if not any(isinstance(label, str) for label in labels or ()):
-                numbers.append(int(value) if isinstance(value, bool) else value)
+                numbers[name] = int(value) if isinstance(value, bool) else value
             elif name in config or name == self.seed_key:
                 raise InputError(f"The input {name!r} goes in config, which has that key already.")
             else:
@@ -179,13 +211,19 @@ class UMBridgeOracle:
                 raise InputError(
                     f"{self.url} has no model named {self.name!r}. {suggest(self.name, models)}"
                 )
+            if self.gradients and not self._patiently("ModelInfo", request, "support").get(
+                "Gradient"
+            ):
+                raise InputError(
+                    f"The model {self.name!r} does not support Gradient. Leave gradients out."
+                )
             inputs = self._patiently("InputSizes", request, "inputSizes")
             self._known.sizes[key] = inputs, self._patiently("OutputSizes", request, "outputSizes")
         return self._known.sizes[key]
 
     def _patiently(self, endpoint: str, request: Any, entry: str) -> Any:
         """Ask until the server takes the request. Only a run's own fault stays a `NoAnswer`."""
-        is_run, deadline = endpoint == "Evaluate", None
+        is_run, deadline = endpoint in ("Evaluate", "Gradient"), None
         while True:
             try:
                 return self._ask(endpoint, request, entry, is_run=is_run)
@@ -228,6 +266,7 @@ def umbridge_oracle(
     config: Mapping[str, Any] | None = None,
     seed_key: str | None = "seed",
     output_names: Sequence[str] = (),
+    gradients: bool | tuple[str, ...] = False,
     timeout: float | None = 3600,
     retries: int = 0,
 ) -> UMBridgeOracle:
@@ -238,6 +277,7 @@ def umbridge_oracle(
         config=config or {},
         seed_key=seed_key,
         output_names=output_names,
+        gradients=gradients,
         timeout=timeout,
         retries=retries,
     )

@@ -181,6 +181,9 @@ def _report_state(report: Report) -> State:
         "failed": report.failed,
         "failures": [_failure_state(failure) for failure in report.failures],
         "evaluations": report.evaluations,
+        "polynomial_rmse": report.polynomial_rmse,
+        "sobol_gain": report.sobol_gain,
+        "gradients": report.gradients,
         "n_points": report.n_points,
         "n_terms": report.n_terms,
         "blend": [dict(shares) for shares in report.blend],
@@ -199,7 +202,8 @@ def _report_state(report: Report) -> State:
 
 
 def _report(state: State, output_names: Any) -> Report:
-    state = {"blend": (), "defined": (), "curves": ()} | state
+    added = ("blend", "defined", "curves", "polynomial_rmse", "sobol_gain", "gradients")
+    state = dict.fromkeys(added, ()) | state
     blends = _each(state, "blend", dict)
     return Report(
         method=_typed(state, "method", str),
@@ -207,6 +211,13 @@ def _report(state: State, output_names: Any) -> Report:
         failed=_count(state, "failed"),
         failures=tuple(map(_failure, _each(state, "failures", dict))),
         evaluations=_count(state, "evaluations"),
+        polynomial_rmse=tuple(
+            (float(now), float(later)) for now, later in state["polynomial_rmse"]
+        ),
+        sobol_gain=_each(state, "sobol_gain", float),
+        gradients=tuple(
+            _each({"gradients": each}, "gradients", str) for each in state["gradients"]
+        ),
         n_points=_count(state, "n_points"),
         n_terms=_count(state, "n_terms"),
         blend=tuple({name: _number(shares, name) for name in shares} for shares in blends),

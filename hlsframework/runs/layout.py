@@ -8,6 +8,7 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework.contracts.outcomes import places_of
+from hlsframework.runs.gradients import without_derivatives
 from hlsframework.runs.outputs import Output, length_of
 from hlsframework.runs.results import Results
 
@@ -16,7 +17,10 @@ _PLAIN = Output()
 
 @attrs.frozen(eq=False)
 class Layout:
-    """The `outputs` of a study in order, with a grid for each curve. `names` may be empty."""
+    """The `outputs` of a study in order, with a grid for each curve. `names` may be empty.
+
+    Any derivatives come last, as optional outputs.
+    """
 
     outputs: tuple[Output, ...]
     names: tuple[str, ...] = ()
@@ -24,6 +28,12 @@ class Layout:
     @classmethod
     def plain(cls, width: int) -> "Layout":
         return cls((_PLAIN,) * width)
+
+    @cached_property
+    def proper(self) -> "Layout":
+        """Without the derivatives."""
+        names = without_derivatives(self.names)
+        return self if names == self.names else Layout(self.outputs[: len(names)], names)
 
     @cached_property
     def lengths(self) -> Ints:

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework.runs.gradients import derivative_of
 from hlsframework.runs.layout import Layout
 from hlsframework.runs.outputs import Output
 
@@ -87,6 +88,7 @@ class Observations:
     `pilot` holds runs that only measure the noise. Both have groups of shape (m, 2). `layout` says
     which columns are which output, and each output is in multiples of its entry in `units`. If any
     is optional, `defined` and `pilot_defined`, (m, 2, outputs), count the runs that define each.
+    `sobol`, (m, 2), counts the Sobol draws that were planned, if there were any.
     """
 
     points: Floats
@@ -97,16 +99,12 @@ class Observations:
     units: Floats | None = None
     defined: Ints | None = None
     pilot_defined: Ints | None = None
+    sobol: Ints | None = None
 
     @property
     def width(self) -> int:
-        """The values of one run. With a curve, points times this is at most `MAX_POINT_VALUES`."""
-        return self.moments.mean.shape[-1]
-
-    @property
-    def n_outputs(self) -> int:
-        """Counting each value of a curve."""
-        return self.width
+        """The values of one run, without any derivatives."""
+        return self.layout.proper.width if self.layout else self.moments.mean.shape[-1]
 
     @property
     def counts(self) -> Ints:
@@ -115,7 +113,18 @@ class Observations:
     def parts(self) -> list["Part"]:
         """Each output on its own. One that no run has defined has no rows."""
         layout = self.layout or Layout.plain(self.width)
-        return [self._part(layout, output) for output in range(len(layout.outputs))]
+        parts = [self._part(layout, output) for output in range(len(layout.outputs))]
+        proper = parts[: len(layout.proper.outputs)]
+        derivatives = [(derivative_of(each.name or ""), each) for each in parts[len(proper) :]]
+        # One that no run gave is no fault, unless no run gave any.
+        derivatives = [pair for pair in derivatives if len(pair[1].rows)] or derivatives
+        return [
+            attrs.evolve(
+                part,
+                derivatives={of[1]: each for of, each in derivatives if of and of[0] == part.name},
+            )
+            for part in proper
+        ]
 
     def measured(self) -> "Observations":
         """Without the points that have no successful run."""
@@ -131,6 +140,7 @@ class Observations:
             pilot=None if self.pilot is None else self.pilot[kept],
             defined=None if self.defined is None else self.defined[kept],
             pilot_defined=None if self.pilot_defined is None else self.pilot_defined[kept],
+            sobol=None if self.sobol is None else self.sobol[kept],
         )
 
     def _part(self, layout: Layout, output: int) -> "Part":
@@ -140,7 +150,8 @@ class Observations:
 
         declared, columns = layout.outputs[output], layout.spans[output]
         pilot = self.pilot and own(self.pilot, self.pilot_defined)
-        data = Observations(self.points, self.weights, own(self.moments, self.defined), pilot)
+        moments = own(self.moments, self.defined)
+        data = Observations(self.points, self.weights, moments, pilot, sobol=self.sobol)
         return Part(
             name=layout.names[output] if layout.names else None,
             declared=declared,
@@ -159,6 +170,7 @@ class Part:
     the runs that defined it. Its moments are in multiples of `unit`, a power of two that is 1
     unless squares would overflow or vanish. `name` is None if the output was given none.
     `columns` are its own among a run's values, and so among those of a known ``noise_std``.
+    `derivatives` has, by input name, the runs of the output's derivative.
     """
 
     name: str | None
@@ -167,6 +179,7 @@ class Part:
     data: Observations
     unit: float = 1.0
     columns: slice = attrs.Factory(lambda: slice(0, 1))
+    derivatives: dict[str, "Part"] = attrs.Factory(dict)
 
 
 def units_for(sizes: Floats) -> Floats:

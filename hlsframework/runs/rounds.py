@@ -33,6 +33,9 @@ class Round:
     trailing : bool
         Whether the next round is planned without its results. It then keeps the workers busy
         while the last runs of the round before it come in.
+    sobol : bool
+        Whether its runs take their latent variables from a Sobol sequence. Each fold of each
+        point has a randomisation of its own, which goes on from one such round to the next.
     """
 
     start: int
@@ -44,6 +47,7 @@ class Round:
     attempt: int = 0
     rmse: tuple[float, ...] = ()
     trailing: bool = False
+    sobol: bool = False
 
     @cached_property
     def edges(self) -> Ints:
@@ -69,4 +73,8 @@ class Round:
 
     def places(self, ids: Ints) -> Ints:
         """The row of `points` at which each of the runs `ids` is made."""
-        return (np.searchsorted(self.edges, ids, side="right") - 1) // 2
+        return self.groups_of(ids) // 2
+
+    def groups_of(self, ids: Ints) -> Ints:
+        """For each of the runs `ids`, twice its point's row, plus its fold."""
+        return np.searchsorted(self.edges, ids, side="right") - 1

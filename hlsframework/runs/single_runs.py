@@ -9,6 +9,7 @@ such points of a Sobol sequence all lie in one corner.
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
+from hlsframework.inputs.scrambled import mixed
 
 MAX_RUNS = 2**15  # which give a chance to about 0.003 overall
 MAX_VALUES = 2**20  # 8 MiB
@@ -51,8 +52,5 @@ class RunSample:
 
 
 def _coins(matches: Ints, played: int) -> Ints:
-    """The top bit of SplitMix64's mixing function, of a number that no other match has."""
-    z = (64 * matches + played).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (z >> np.uint64(63)).astype(np.int64)
+    """The top bit of a hash of a number that no other match has."""
+    return (mixed(64 * matches + played) >> np.uint64(63)).astype(np.int64)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints
 from hlsframework._errors import InputError
+from hlsframework.runs.gradients import without_derivatives
 from hlsframework.runs.layout import Layout
 from hlsframework.runs.moments import Moments, Observations
 from hlsframework.runs.outputs import MAX_WIDTH, check_room, check_size
@@ -169,7 +170,10 @@ class StudyState:
 
     def check_width(self, results: Results) -> None:
         """Only names can match a run to earlier ones with another count of values."""
-        width, layout = results.values.shape[1], self.layout
+        width, layout = (
+            len(without_derivatives(results.names)) or results.values.shape[1],
+            self.layout,
+        )
         if layout is None or (layout.names and self.survey.with_names(results).names):
             return
         if (layout.names or width != layout.width) and results.good.any():
@@ -210,6 +214,28 @@ class StudyState:
             return parts[0]
         return np.concatenate([self.tallies[-1].plan.points[:0], *parts])
 
+    def sobol_places(self, ids: Ints) -> tuple[Ints, Ints] | None:
+        """For increasing `ids`, each run's Sobol sequence and its position there, if any has one.
+
+        An independent run among them is the first of a sequence of its own.
+        """
+        rounds = [(tally.plan, rows) for tally, rows in self.by_round(ids) if tally.plan.sobol]
+        if not rounds:
+            return None
+        sequences, positions = -1 - ids, np.zeros_like(ids)
+        for plan, rows in rounds:
+            earlier = self.sobol_counts([t for t in self.tallies if t.plan.start < plan.start])
+            sequences[rows] = groups = plan.groups_of(ids[rows])
+            positions[rows] = ids[rows] - plan.edges[groups] + earlier.ravel()[groups]
+        return sequences, positions
+
+    def sobol_counts(self, tallies: list[Tally]) -> Ints:
+        """The Sobol draws that those rounds have planned, in each fold of every point so far."""
+        counts = np.zeros_like(self.tallies[-1].plan.sizes)
+        for plan in (tally.plan for tally in tallies if tally.plan.sobol):
+            counts[: len(plan.sizes)] += plan.sizes
+        return counts
+
     def absurd(self) -> dict[int, float]:
         """By run, the results that are left out for their size, though they have not failed."""
         return {run: value for tally in self.tallies for run, value in tally.absurd().items()}
@@ -221,7 +247,8 @@ class StudyState:
         kept = np.isfinite(sample.values).any(axis=1) & ~np.isin(sample.ids, list(self.absurd()))
         ids = sample.ids[kept]
         places = [tally.plan.places(ids[rows]) for tally, rows in self.by_round(ids)]
-        return ids, np.concatenate([ids[:0], *places]), sample.values[kept], sample.chance
+        values = sample.values[kept, : self.layout and self.layout.proper.width]
+        return ids, np.concatenate([ids[:0], *places]), values, sample.chance
 
     def counts(self, tallies: list[Tally]) -> Ints:
         """The successful runs of those rounds, in each fold of every point so far."""
@@ -232,7 +259,8 @@ class StudyState:
 
     def moments(self, tallies: list[Tally]) -> Moments:
         """Of the successful runs of those rounds, at every point so far, in units of their own."""
-        return self._observed(tallies, []).moments
+        data = self._observed(tallies, [])
+        return data.moments.of_columns(slice(data.width))
 
     def attempts(self) -> tuple[Ints, Ints]:
         """How many runs have been told at each point so far, and how many of them succeeded."""
@@ -257,9 +285,11 @@ class StudyState:
         units = common_units(totals, layout)
         moments, defined = totals[0].into_moments(layout, units)
         pilot, pilot_defined = totals[1].into_moments(layout, units) if pilots else (None, None)
-        return Observations(
+        data = Observations(
             last.points, last.weights, moments, pilot, layout, units, defined, pilot_defined
         )
+        sobol = self.sobol_counts([tally for tally in main if tally.told])
+        return attrs.evolve(data, sobol=sobol) if sobol.any() else data
 
     def _totals(self, tallies: list[Tally], layout: Layout) -> Totals:
         total = Totals.empty(self.tallies[-1].plan.sizes.size, layout)

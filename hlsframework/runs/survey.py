@@ -13,6 +13,7 @@ import numpy as np
 
 from hlsframework._text import counted
 from hlsframework.contracts.outcomes import places_of
+from hlsframework.runs.gradients import derivative_of, without_derivatives
 from hlsframework.runs.layout import Layout
 from hlsframework.runs.outputs import Declared, Output, declared_columns, length_of
 from hlsframework.runs.results import Results
@@ -57,6 +58,8 @@ class Survey:
         if results.names or not (self.usual_names or self.declared):
             return results
         names = self.usual_names or self.columns
+        if len(names) != results.values.shape[1]:  # they may have been made without gradients
+            names = without_derivatives(names)
         fits = len(names) == results.values.shape[1]
         return attrs.evolve(results, names=names) if fits else results
 
@@ -90,9 +93,8 @@ class Survey:
     def rare_names(self) -> list[str]:
         """Those that had numbers, but are no output because most runs lack them."""
         kept = self._lengths().keys() | self.declared.keys()
-        return sorted(
-            name for name, seen in self._seen.items() if seen.lengths and name not in kept
-        )
+        names = without_derivatives(sorted(self._seen.keys() - kept))
+        return [name for name in names if self._seen[name].lengths]
 
     def complaint(self, results: Results, unread: Mapping[str, str]) -> str | None:
         """Why these results, `with_names`, cannot be what was declared.
@@ -115,7 +117,7 @@ class Survey:
                 f"outputs calls for {wanted:,}. For a plain array, declare every column in order; "
                 "a curve takes as many as its grid has. To declare only some, return a dict."
             )
-        places = places_of(results.names)
+        places = places_of(without_derivatives(results.names))
         others = [name for name in places if name not in self.declared]
         for name, output in self.declared.items():
             if name in places:
@@ -146,9 +148,10 @@ class Survey:
         if not self.named or (not self.declared and self.named < self.widths.total()):
             return {}
         found = sorted(self._seen, key=lambda name: (self._seen[name].place, name))
-        names = [name for name in found if self._is_wanted(name)]
+        names = [name for name in without_derivatives(found) if self._is_wanted(name)]
         declared = [name for name, output in self.declared.items() if output is not None]
         names = declared if set(names) <= set(declared) else [*dict.fromkeys(names + declared)]
+        names += [name for name in found if (pair := derivative_of(name)) and pair[0] in names]
         return {name: self._length(name) for name in names}
 
     def _is_wanted(self, name: str) -> bool:
@@ -164,5 +167,5 @@ class Survey:
         return max(votes, key=lambda n: (votes[n], n), default=1)
 
     def _output(self, name: str, length: int) -> Output:
-        output = self.declared.get(name) or Output()
+        output = self.declared.get(name) or Output(optional=bool(derivative_of(name)))
         return output if length == length_of(output) else attrs.evolve(output, grid=range(length))

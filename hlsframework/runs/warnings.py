@@ -40,7 +40,7 @@ def run_warnings(
         about_absurd_results(state),
         _about_failures(inputs, state),
         _about_rare_names(state.survey.rare_names()),
-        *code_warnings(values, state.layout, lambda row: f"run {ids[row]}", of_study=True),
+        *code_warnings(values, state.layout.proper, lambda row: f"run {ids[row]}", of_study=True),
     ]
     if noisy and getattr(oracle, "noisy", True):
         data = state.observations(apart=False)

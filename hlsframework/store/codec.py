@@ -25,8 +25,8 @@ _ROW_VALUES = 2**26  # SQLite holds at most 1e9 bytes in a row
 def encode_round(plan: Round) -> Row:
     """As (first_run, facts, points, weights, sizes)."""
     facts = {"draws": plan.draws, "pilot": plan.pilot, "attempt": plan.attempt, "rmse": plan.rmse}
-    if plan.trailing:
-        facts["trailing"] = True
+    facts |= {"trailing": True} if plan.trailing else {}
+    facts |= {"sobol": True} if plan.sobol else {}
     arrays = _bytes(plan.points, "<f8"), _bytes(plan.weights, "<f8"), _bytes(plan.sizes, "<i8")
     if sum(map(len, arrays)) > 14 * _ROW_VALUES:
         raise InputError("A design of over 900 MB cannot be stored. Use fewer points.")
@@ -61,6 +61,7 @@ def decode_round(row: Row, dimension: int) -> Round:
         attempt=facts["attempt"],
         rmse=tuple(map(float, facts["rmse"])),
         trailing=bool(facts.get("trailing")),
+        sobol=bool(facts.get("sobol")),
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from hlsframework._arrays import State
 from hlsframework._errors import InputError
+from hlsframework.runs.gradients import without_derivatives
 from hlsframework.runs.outputs import Declared
 from hlsframework.runs.results import Results
 from hlsframework.runs.rounds import Round
@@ -156,7 +157,8 @@ class RunStore:
             rows = codec.encode_settings(settings)
             self._database.executemany("REPLACE INTO study VALUES (?, ?)", rows)
             names = settings.get("output_names", ())
-            if "n_outputs" in settings or settings.get("outputs") or len(set(names)) < len(names):
+            plain = len(set(without_derivatives(names))) == len(names)
+            if "n_outputs" in settings or settings.get("outputs") or not plain:
                 self.use_version_2()
 
     def use_version_2(self) -> None:
@@ -172,7 +174,7 @@ class RunStore:
     def add_round(self, plan: Round) -> None:
         with self.transaction():
             self._query("INSERT INTO rounds VALUES (?,?,?,?,?)", *codec.encode_round(plan))
-            if plan.trailing:
+            if plan.trailing or plan.sobol:
                 self.use_version_2()
 
     def add_results(self, results: Results) -> None:

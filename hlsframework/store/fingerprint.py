@@ -19,7 +19,10 @@ from hlsframework.inputs.marginals import Discrete
 from hlsframework.store.parts import LARGEST_FILE, code_parts, file_parts
 
 _LEVELS = np.array([1e-6, 1e-3, 0.02, 0.1, 0.27, 0.43, 0.57, 0.73, 0.9, 0.98, 1 - 1e-3, 1 - 1e-6])
-_INCIDENTAL = {"timeout", "retries", "batch_size", "n_outputs", "folder", "workdir", "url"}
+_INCIDENTAL = {
+    *("timeout", "retries", "batch_size", "n_outputs", "folder", "workdir", "url"),
+    *("draws", "gradients"),
+}
 
 
 def law_fingerprint(inputs: Inputs) -> State:

@@ -9,7 +9,7 @@ from hlsframework._arrays import Floats, Ints
 from hlsframework.components.allocators.neyman import neyman_shares
 from hlsframework.components.expected_error import ExpectedError
 from hlsframework.components.tails import tail_variance
-from hlsframework.contracts import AllocatorContext, Fit, apportion
+from hlsframework.contracts import AllocatorContext, Fit, Gradients, apportion
 from hlsframework.contracts.rounding import fill_to_level
 from hlsframework.models.expansion import Expansion
 
@@ -26,8 +26,8 @@ class AutoAllocator:
     The error is the trace of the posterior covariance, with the variance of a mean taken as
     ``noise_std**2 / counts + misfit / weights``. That gives HLS-2's allocation when there is no
     misfit, and tends to HLS-1's as misfit grows. Each output counts relative to its own error.
-    For a blend, draws of its error take the coefficients' place. Before there is a fit,
-    the allocation is Neyman's.
+    For a blend, draws of its error take the coefficients' place. A run's gradients count as
+    further rows. Before there is a fit, the allocation is Neyman's.
     """
 
     dense = True
@@ -50,11 +50,12 @@ class AutoAllocator:
 def _gains(context: AllocatorContext, output: int) -> list[Callable[[Floats], Floats]]:
     """What a further run at each point gains for one output, given each point's total."""
     noise = context.output_noise_std[:, output] ** 2
-    linear = _linear_error(context.fits[output], context, noise)
+    gradients = context.gradients[output] if context.gradients else None
+    linear = _linear_error(context.fits[output], context, noise, gradients)
     if not context.predictors or isinstance(context.predictors[output], Expansion):
         return [linear.gains]
     blend = ExpectedError.of_draws(
-        context.predictors[output], context.points, context.weights, noise, context.rng
+        context.predictors[output], context.points, context.weights, noise, context.rng, gradients
     )
     return [
         lambda counts: (1 - _BLEND_SHARE) * linear.gains(counts),
@@ -62,7 +63,9 @@ def _gains(context: AllocatorContext, output: int) -> list[Callable[[Floats], Fl
     ]
 
 
-def _linear_error(fit: Fit, context: AllocatorContext, noise: Floats) -> ExpectedError:
+def _linear_error(
+    fit: Fit, context: AllocatorContext, noise: Floats, gradients: Gradients | None
+) -> ExpectedError:
     """From the coefficients' prior, before any run, in units of the mean noise."""
     space, scale = fit.space or context.space, noise.mean()
     if fit.prior_variance is None:
@@ -72,4 +75,8 @@ def _linear_error(fit: Fit, context: AllocatorContext, noise: Floats) -> Expecte
     typical = noise * (len(noise) / (context.spent.sum() + context.budget))
     misfit = (fit.misfit / context.weights + tail_variance(typical, context.weights)) / scale
     features = space.evaluate(context.points) * std
-    return ExpectedError(features, np.diag(std), noise / scale + 1e-10, misfit)
+    error = ExpectedError(features, np.diag(std), noise / scale + 1e-10, misfit)
+    if gradients is None:
+        return error
+    further = gradients.of(space.evaluate) * std
+    return error.with_gradients(gradients, further, scale, fit.misfit * gradients.spread / scale)

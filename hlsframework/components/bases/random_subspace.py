@@ -1,5 +1,6 @@
 """The ``random-subspace`` basis."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -13,6 +14,7 @@ from hlsframework.components.bases.realisations import (
     LatentRealisations,
     Realisations,
     SeededRealisations,
+    field_values,
     is_field,
 )
 from hlsframework.components.bases.span import UserSpan, check_grid, on_grid, user_fields
@@ -25,6 +27,9 @@ from hlsframework.contracts import (
     evaluate_in_blocks,
     resolve,
 )
+
+# For a seeded simulator, and for a field, whose evaluations are cheap.
+_FIRST_SIZES, _MOST_FUNCTIONS = (8, 32), (64, 800)
 
 
 def _size(value: object) -> int | None:
@@ -42,11 +47,13 @@ class RandomSubspace:
     Parameters
     ----------
     size : int, optional
-        Realisations. By default it grows as the square root of the budget, to at most 800 for a
-        field and 64 for a seeded simulator.
+        Realisations. By default the method "auto" starts with a few, and doubles them until what
+        they miss is small beside the noise in the runs. A published method takes about the square
+        root of the budget. Either way there are at most 800 for a field, and 64 for a seeded
+        simulator.
     grid_size : int, optional
-        Scrambled Sobol points. By default up to 65,536 for a field, and 32 for each function for
-        a seeded simulator.
+        Scrambled Sobol points. By default there are 32 for each function, but up to 65,536 for a
+        field whose size is fixed.
     """
 
     size: int | None = attrs.field(default=None, converter=_size)
@@ -61,11 +68,17 @@ class RandomSubspace:
         raw, cheap = _two_realisations(context), is_field(context.oracle)
         n_outputs = _count_outputs(raw, context)
         size = self.size or _default_size(context.budget, n_outputs, cheap)
+        if self.size is None and context.adaptive:
+            most = max(4, _MOST_FUNCTIONS[cheap] // n_outputs)
+            raw.draws = _draws(context, most)
+            ladder = _Ladder(raw, n_outputs, self.grid_size, int(context.rng.integers(2**63)))
+            return ladder.space(min(_FIRST_SIZES[cheap], size), raw.evaluations)
         n_raw = size * n_outputs
-        n_points = self.grid_size or (default_grid_size(n_raw) if cheap else max(256, 32 * n_raw))
+        n_points = self.grid_size or (default_grid_size(n_raw) if cheap else _least_grid(n_raw))
         check_grid(n_points, n_raw, context.inputs.dimension)
         raw.draws = _draws(context, size)
-        return _orthonormalised(raw, n_outputs, *context.inputs.quadrature(n_points, context.rng))
+        grid = context.inputs.quadrature(n_points, context.rng)
+        return RandomSpace(raw=raw, **_orthonormalised(raw, n_outputs, *grid))
 
     @staticmethod
     def restore(context: RestoreContext) -> Space:
@@ -139,15 +152,56 @@ class RandomSpace(UserSpan):
         }
 
 
+@attrs.frozen(eq=False)
+class _Ladder:
+    """The spaces of the first few of the realisations `raw`, each on a grid drawn by `seed`."""
+
+    raw: Realisations
+    n_outputs: int
+    grid_size: int | None
+    seed: int
+
+    def space(self, size: int, evaluations: int) -> "_GrowingSpace":
+        raw = attrs.evolve(self.raw, draws=self.raw.draws[:size], evaluations=evaluations)
+        n_raw, cheap = len(raw.draws) * self.n_outputs, isinstance(raw, LatentRealisations)
+        # A field's design is drawn from the grid, and may want thousands of points.
+        n_points = self.grid_size or max(_least_grid(n_raw), 4096 * cheap)
+        check_grid(n_points, n_raw, raw.inputs.dimension)
+        grid = raw.inputs.quadrature(n_points, np.random.default_rng(self.seed))
+        return _GrowingSpace(raw=raw, ladder=self, **_orthonormalised(raw, self.n_outputs, *grid))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class _GrowingSpace(RandomSpace):
+    ladder: _Ladder
+
+    @cached_property
+    def larger(self) -> "_GrowingSpace | None":
+        """With twice the realisations, if there may be more."""
+        size, ladder = len(self.raw.draws), self.ladder
+        crowded = 4 * size * ladder.n_outputs > (ladder.grid_size or np.inf)
+        if crowded or size == len(ladder.raw.draws):
+            return None
+        return ladder.space(2 * size, self.evaluations)
+
+    def __reduce__(self) -> Any:
+        fields = attrs.asdict(self, recurse=False, filter=lambda field, _: field.name != "ladder")
+        return RandomSpace(**fields).__reduce__()
+
+
+def _least_grid(n_functions: int) -> int:
+    return max(256, 32 * n_functions)
+
+
 def _default_size(budget: int, n_outputs: int, cheap: bool) -> int:
-    functions = min(np.sqrt(budget), 800) if cheap else min(np.sqrt(budget) / 8, 64)
+    functions = min(np.sqrt(budget) / (1 if cheap else 8), _MOST_FUNCTIONS[cheap])
     return max(4, int(functions / n_outputs))
 
 
 def _two_realisations(context: BasisContext) -> Realisations:
     oracle, draws = context.oracle, _draws(context, 2)
     if is_field(oracle):
-        return LatentRealisations(Portable(oracle.g), draws, context.inputs)
+        return LatentRealisations(Portable(field_values(oracle)), draws, context.inputs)
     return SeededRealisations(Portable(oracle), draws, context.inputs)
 
 
@@ -173,7 +227,7 @@ def _count_outputs(trial: Realisations, context: BasisContext) -> int:
     return first.shape[1] // len(trial.draws)
 
 
-def _orthonormalised(raw: Realisations, n_outputs: int, points: Floats, weights: Floats) -> Space:
+def _orthonormalised(raw: Realisations, n_outputs: int, points: Floats, weights: Floats) -> State:
     size = len(raw.draws)
     values = on_grid(raw, points, n_outputs * size)
     factor = triangular_factor(values, weights)
@@ -183,8 +237,7 @@ def _orthonormalised(raw: Realisations, n_outputs: int, points: Floats, weights:
             "or use a polynomial basis."
         )
     scales = np.repeat(_output_scales(factor, n_outputs), size)
-    fields = user_fields(points, weights, values, *principal_directions(factor, scales))
-    return RandomSpace(raw=raw, **fields)
+    return user_fields(points, weights, values, *principal_directions(factor, scales))
 
 
 def _output_scales(coefficients: Floats, n_outputs: int) -> Floats:
@@ -197,7 +250,7 @@ def _field_function(field: Any) -> Any:
     oracle = _oracle(field, name="field", option="g")
     if not is_field(oracle):
         raise InputError("This model needs its FieldOracle, or that oracle's function g(x, z).")
-    return oracle.g
+    return field_values(oracle)
 
 
 def _oracle(field: Any, name: str = "batch", option: str = "fn") -> Any:

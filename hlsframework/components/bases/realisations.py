@@ -24,6 +24,19 @@ def is_field(oracle: object) -> bool:
     return hasattr(oracle, "g") and hasattr(oracle, "draw_latent")
 
 
+@attrs.frozen
+class _ValuesOnly:
+    g: Any
+
+    def __call__(self, x: Floats, z: Floats) -> Any:
+        return self.g(x, z)[0]
+
+
+def field_values(oracle: Any) -> Any:
+    """A field's function g(x, z), without any gradients that it returns."""
+    return _ValuesOnly(oracle.g) if getattr(oracle, "gradients", False) else oracle.g
+
+
 @attrs.define(eq=False)
 class Realisations(ABC):
     """One function for each of `draws` and each output. `evaluations` counts their cost."""

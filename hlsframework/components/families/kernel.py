@@ -44,7 +44,7 @@ class KernelFamily:
         coordinates = leading_coordinates(context, _MOST_COORDINATES)
         if coordinates is None:
             return None
-        runs = StandardRuns.of(context, coordinates, _SEARCH_POINTS)
+        runs = StandardRuns.of(attrs.evolve(context, gradients=None), coordinates, _SEARCH_POINTS)
         return _Kernels(coordinates, _likeliest_settings(runs))
 
     def fit(self, context: FamilyContext) -> Predictor:
@@ -62,7 +62,7 @@ class _Kernels:
 
     def fit(self, context: FamilyContext) -> Predictor:
         runs = StandardRuns.of(context, self.coordinates, _MOST_POINTS)
-        process = _Process(runs, self.settings, _SITES)
+        process = _Process(runs, self.settings, min(_SITES, runs.count))
         size = runs.scale * process.amplitude
         return Kernel(
             inputs=context.inputs,
@@ -116,6 +116,11 @@ class _Process:
         return self.amplitude * matern(self.distances)
 
     @cached_property
+    def design(self) -> Floats:
+        """K, with further columns for any gradients."""
+        return self.runs.rows_of(self.covariances)
+
+    @cached_property
     def precisions(self) -> Floats:
         return self.runs.precisions(self.misfit)
 
@@ -126,14 +131,14 @@ class _Process:
         prior = _inverse_root(
             self.covariances[:, : self.n_sites] + _JITTER * self.amplitude * identity
         )
-        whitened = prior @ self.covariances * np.sqrt(self.precisions)
+        whitened = prior @ self.design * np.sqrt(self.precisions)
         gram = whitened @ whitened.T
         return prior, _inverse_root(gram + identity * (1 + 1e-12 * gram.diagonal())) @ prior
 
     @cached_property
     def coefficients(self) -> Floats:
         root = self.roots[1]
-        return root.T @ (root @ (self.covariances @ (self.precisions * self.runs.means)))
+        return root.T @ (root @ (self.design @ (self.precisions * self.runs.means)))
 
     def deviance(self) -> tuple[float, Floats]:
         """L, and its gradient in the settings."""

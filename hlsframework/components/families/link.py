@@ -8,19 +8,17 @@ The logarithm of y is never taken, so the target stays the mean.
 
 import attrs
 import numpy as np
-import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError, suggest
+from hlsframework.components.families.link_training import Target, linearised, settled
 from hlsframework.components.families.polynomial import PolynomialFamily, auto_expansion
 from hlsframework.contracts import Family, FamilyContext, GradedSpace, Predictor, RestoreContext
-from hlsframework.models.expansion import Expansion
 from hlsframework.models.link import LINKS, Linked
 
 _FEW_TERMS = 150  # on the folds: a link is of use only where it makes the mean simple
 _MOST_TERMS, _RUNS_PER_TERM = 600, 100  # in the last fit, if there are the runs for so many
 _MOST_POINTS = 20_000
-_NEWTON_STEPS = 8
 _WIDEST_RESPONSE = 3.0  # the largest working standard deviation: g is not linear beyond it
 _LEAST_START = 0.03  # of the average mean: the linear fit cannot be trusted nearer to a bound
 _KNEE = 0.3  # the width of the softplus's bend, in standard deviations of the mean
@@ -50,8 +48,9 @@ class LinkFamily:
         if not isinstance(context.space, GradedSpace) or context.space.indices[0].any():
             return None
         linear, context = PolynomialFamily().fit(context), _thinned(context)
-        fitted = linear.value(context.points)
-        starts = [self._start(name, fitted, context) for name in self._suitable(fitted, context)]
+        fitted = linear.value(_places(context))
+        names = self._suitable(fitted[: len(context.points)], context)
+        starts = [self._start(name, fitted, context) for name in names]
         fits = [_reweighted(context, *start) for start in starts]
         return _Links(min(fits, key=lambda fit: fit[1])[0]) if fits else None
 
@@ -77,9 +76,10 @@ class LinkFamily:
 
     @staticmethod
     def _start(name: str, fitted: Floats, context: FamilyContext) -> tuple[str, float, Floats]:
-        """The link, its scale, and eta at the points."""
-        level = float(np.average(fitted, weights=context.weights))
-        scale = {"log": level, "softplus": _KNEE * _deviation(fitted, context), "logit": 1.0}[name]
+        """The link, its scale, and eta, from the linear fit at the `_places`."""
+        own = fitted[: len(context.points)]
+        level = float(np.average(own, weights=context.weights))
+        scale = {"log": level, "softplus": _KNEE * _deviation(own, context), "logit": 1.0}[name]
         means = np.maximum(fitted, _LEAST_START * level)
         if name == "logit":
             means = np.minimum(means, 1 - _LEAST_START * max(1 - level, _LEAST_START))
@@ -94,8 +94,9 @@ class _Links:
 
     def fit(self, context: FamilyContext) -> Predictor:
         start, context = self.start, _thinned(context)
-        eta = np.minimum(start.inner.value(context.points), start.ceiling)
-        terms = np.clip(context.counts.sum() // _RUNS_PER_TERM, _FEW_TERMS, _MOST_TERMS)
+        eta = np.minimum(start.inner.value(_places(context)), start.ceiling)
+        terms = min(context.counts.sum() // _RUNS_PER_TERM, len(eta))
+        terms = np.clip(terms, _FEW_TERMS, _MOST_TERMS)
         terms = int(terms) if context.starts else _FEW_TERMS
         return _reweighted(context, start.link, start.scale, eta, terms)[0]
 
@@ -105,67 +106,45 @@ def _deviation(values: Floats, context: FamilyContext) -> float:
 
 
 def _thinned(context: FamilyContext) -> FamilyContext:
-    if len(context.points) <= _MOST_POINTS:
+    count, gradients = len(context.points), context.gradients
+    most = _MOST_POINTS * count // len(_places(context))
+    if count <= most:
         return context
-    rows = context.rng.choice(len(context.points), _MOST_POINTS, replace=False)
+    rows = context.rng.choice(count, most, replace=False)
+    context = attrs.evolve(context, gradients=gradients and gradients.among(rows, count))
     names = ("points", "weights", "counts", "means", "variances")
     return attrs.evolve(context, **{name: getattr(context, name)[rows] for name in names})
+
+
+def _places(context: FamilyContext) -> Floats:
+    """Where eta is needed: at the points, and then at those of any gradients."""
+    return np.vstack([context.points, *(context.gradients.points if context.gradients else ())])
 
 
 def _reweighted(
     context: FamilyContext, name: str, scale: float, eta: Floats, terms: int = _FEW_TERMS
 ) -> tuple[Linked, float]:
-    """The fit that starts from `eta`, and its leave-one-out loss."""
+    """The fit that starts from `eta` at the `_places`, and its leave-one-out loss."""
     link, means, variances = LINKS[name], context.means / scale, context.variances / scale**2
+    gradients, count = context.gradients and context.gradients.standardised(0, scale), len(means)
+    working = attrs.evolve(
+        context, gradients=gradients and linearised(gradients, link, eta[count:])
+    )
+    eta = eta[:count]
     misses = means - link.mean(eta)
     least = np.maximum(np.sqrt(variances), np.abs(misses) / 3) / _WIDEST_RESPONSE
     slopes = np.maximum(link.slope(eta), least + 1e-12)
-    inner = auto_expansion(context, eta + misses / slopes, variances / slopes**2, max_terms=terms)
-    ceiling = float(eta.max()) + 3 * _HEADROOM
-    inner, eta, leverages = _settled(
-        inner, context.points, name, means, inner.fit_weights / slopes**2, ceiling
+    inner = auto_expansion(working, eta + misses / slopes, variances / slopes**2, max_terms=terms)
+    target = Target(link, means, inner.fit_weights / slopes**2, gradients)
+    inner, eta, held_out = settled(
+        inner, _places(context), target, float(eta.max()) + 3 * _HEADROOM
     )
-    held_out = (means - link.mean(eta)) / np.maximum(1 - leverages, 0.1)
-    loss = context.weights / (variances + np.median(variances) + 1e-300) @ held_out**2
+    loss = context.weights / (variances + np.median(variances) + 1e-300) @ held_out[:count] ** 2
+    if gradients:  # in the same units, where each noisy row counts about 1 / 2
+        loss += (
+            np.sum(
+                held_out[count:] ** 2 / (gradients.variances + gradients.variances.mean()).ravel()
+            )
+            / 2
+        )
     return Linked(link=name, inner=inner, scale=scale, ceiling=eta.max() + _HEADROOM), float(loss)
-
-
-def _settled(
-    inner: Expansion, points: Floats, name: str, means: Floats, precisions: Floats, ceiling: float
-) -> tuple[Expansion, Floats, Floats]:
-    """Minimise sum(precisions (means - g(eta))^2) plus the prior's penalty.
-
-    Returns the expansion, and eta and the leverage at each point. The unknowns u are the
-    coefficients in units of their prior, less the constant that the decoder found.
-    """
-    assert inner.prior_variance is not None
-    link, std = LINKS[name], np.sqrt(inner.prior_variance)
-    values = inner.space.evaluate(points)
-    centre = inner.coefficients * (np.arange(len(std)) == 0)
-    level, values, roots = values @ centre, values * std, np.sqrt(precisions)
-
-    def eta_at(u: Floats) -> Floats:
-        return np.minimum(level + values @ u, ceiling)
-
-    def loss(u: Floats) -> float:
-        return float(precisions @ (means - link.mean(eta_at(u))) ** 2 + u @ u)
-
-    u = (inner.coefficients - centre) / std
-    for _ in range(_NEWTON_STEPS):
-        eta, before = eta_at(u), loss(u)
-        jacobian = values * (roots * link.slope(eta))[:, None]
-        hessian = jacobian.T @ jacobian
-        hessian[np.diag_indices(len(u))] += 1 + 1e-12 * hessian.diagonal()
-        root = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(hessian), lower=1)[0]
-        move = root.T @ (root @ (roots * (means - link.mean(eta)) @ jacobian - u))
-        trials = (u + move / 2**halvings for halvings in range(6))
-        u = next((trial for trial in trials if loss(trial) < before), u)
-        if before - loss(u) < 0.1:  # a tenth of one mean's worth
-            break
-    settled = attrs.evolve(
-        inner,
-        coefficients=centre + std * u,
-        covariance=(root * std).T @ (root * std),
-        fit_weights=np.empty(0),
-    )
-    return settled, eta_at(u), np.sum((jacobian @ root.T) ** 2, axis=1)

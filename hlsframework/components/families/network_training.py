@@ -59,7 +59,7 @@ class Trial:
 
     @cached_property
     def residuals(self) -> Floats:
-        return self.runs.means - self.forward.values
+        return self.runs.means - self.runs.rows_of(self.forward.values)
 
     @cached_property
     def decay(self) -> Floats:
@@ -73,7 +73,11 @@ class Trial:
     def normal_equations(self) -> tuple[Floats, Floats]:
         """J'PJ and J'Pr, for the Jacobian J, the precisions P and the residuals r."""
         roots = np.sqrt(self.runs.precisions(self.prior.misfit))
-        jacobian = self.layers.jacobian(self.weights, self.forward.signals, roots)
+        if self.runs.gradients is None:
+            jacobian = self.layers.jacobian(self.weights, self.forward.signals, roots)
+        else:
+            jacobian = self.runs.rows_of(self.layers.jacobian(self.weights, self.forward.signals))
+            jacobian *= roots
         return jacobian @ jacobian.T, jacobian @ (roots * self.residuals)
 
     def posterior(self, gram: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +91,7 @@ def first_trial(layers: Layers, runs: StandardRuns, rng: np.random.Generator) ->
     weights = rng.standard_normal(layers.connected.shape) * layers.connected
     first, z = weights[: layers.first, 1 : layers.inputs], runs.z[1:]
     first *= 0.6 / np.sqrt(len(z))
-    through = z[:, rng.integers(z.shape[1], size=layers.first)]
+    through = z[:, rng.integers(runs.count, size=layers.first)]
     weights[: layers.first, 0] = -np.sum(first * through.T, axis=1)
     weights[layers.first : -1] *= 0.5 / np.sqrt(layers.first)
     weights[-1] *= 0.05

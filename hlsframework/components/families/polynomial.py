@@ -35,6 +35,7 @@ def auto_expansion(
         means=means,
         noise_std=np.sqrt(variances * context.counts),
         output=context.output,
+        gradients=context.gradients,
     )
     return Expansion.of_fit(
         resolve("decoder", {"name": "auto", **options}).decode(request), request

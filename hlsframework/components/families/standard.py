@@ -6,7 +6,7 @@ import numpy as np
 from hlsframework._arrays import Floats, Ints
 from hlsframework.components.bases import Polynomial
 from hlsframework.components.tails import tail_variance
-from hlsframework.contracts import BasisContext, FamilyContext, ProductSpace
+from hlsframework.contracts import BasisContext, FamilyContext, Gradients, ProductSpace
 from hlsframework.inputs.law import IndependentInputs
 from hlsframework.models.coordinates import Coordinates
 
@@ -20,7 +20,8 @@ class StandardRuns:
     """Coordinates `z`, (size, m), and `means` less their `centre`, over their `scale`.
 
     A mean's variance about a fit is ``noise + misfit * spread``: a point that stands for less of
-    the input law is allowed more misfit.
+    the input law is allowed more misfit. Any `gradients` add their points to `z`, and their
+    rows to the other arrays, after those of the `count` points.
     """
 
     z: Floats
@@ -29,6 +30,8 @@ class StandardRuns:
     spread: Floats
     centre: float
     scale: float
+    count: int
+    gradients: Gradients | None = None
 
     @classmethod
     def of(cls, context: FamilyContext, coordinates: Coordinates, most: int) -> "StandardRuns":
@@ -39,9 +42,26 @@ class StandardRuns:
         scale = float(np.sqrt(square or context.variances.mean()) or 1e-16 * abs(centre) or 1e-100)
         noise = context.variances + tail_variance(context.variances, weights)
         rows = context.rng.permutation(len(weights))[:most]
-        z = np.ascontiguousarray(coordinates.of(context.points[rows]))
-        means = (context.means[rows] - centre) / scale
-        return cls(z, means, noise[rows] / scale**2, 1 / weights[rows], centre, scale)
+        points, gradients = context.points[rows], context.gradients
+        arrays = [(context.means[rows] - centre) / scale, noise[rows] / scale**2, 1 / weights[rows]]
+        if gradients := gradients and gradients.among(
+            rows[: most // gradients.means.shape[1]], len(weights)
+        ):
+            gradients = gradients.standardised(centre, scale)
+            points = np.vstack([points, *gradients.points])
+            more = gradients.means, gradients.variances, gradients.spread * context.weights.mean()
+            arrays = list(map(np.append, arrays, more))
+        means, noise, spread = arrays
+        z = np.ascontiguousarray(coordinates.of(points))
+        return cls(z, means, noise, spread, centre, scale, len(rows), gradients)
+
+    def rows_of(self, values: Floats) -> Floats:
+        """What the rows measure, (..., rows), of functions with those `values` at `z`."""
+        if self.gradients is None:
+            return values
+        further = self.gradients.combined(values[..., self.count :].T)
+        further = further.reshape(-1, *values.shape[:-1]).T
+        return np.concatenate([values[..., : self.count], further], axis=-1)
 
     def precisions(self, misfit: float) -> Floats:
         return 1 / (self.noise + misfit * self.spread)

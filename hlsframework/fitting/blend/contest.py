@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats
-from hlsframework.contracts import Family, FamilyContext, Predictor, checked
+from hlsframework.contracts import Family, FamilyContext, Gradients, Predictor, checked
+from hlsframework.contracts.lack_of_fit import gradient_precisions
 from hlsframework.contracts.least_squares import cross_weighted
 from hlsframework.fitting.blend.stacking import Stack
 from hlsframework.fitting.blend.workers import announce, side_by_side
@@ -25,7 +26,10 @@ _PREPARING, _FOLD, _ALL = 1, 2, 3  # streams of random numbers
 
 @attrs.define(eq=False)
 class Candidate:
-    """A `family` as it is `prepared`, its `fits` of the folds, and what they say of their own."""
+    """A `family` as it is `prepared`, its `fits` of the folds, and what they say of their own.
+
+    `misses` are its residuals of any gradients, which are likewise held out.
+    """
 
     name: str
     family: Family
@@ -33,6 +37,7 @@ class Candidate:
     held_out: HeldOut
     fits: list[Predictor] = attrs.Factory(list)
     finished: bool = False
+    misses: Floats = attrs.Factory(lambda: np.empty(0))
 
     @property
     def needs_linear(self) -> bool:
@@ -75,8 +80,11 @@ class Contest:
 
     def with_linear(self, fit: Predictor | None, held_out: HeldOut) -> "Contest":
         """With the linear family's result given, so that it need not be fitted on the folds."""
+        misses = _misses(self.runs.gradients, fit)
         candidates = [
-            attrs.evolve(each, held_out=held_out, fits=[fit] if fit else [], finished=True)
+            attrs.evolve(
+                each, held_out=held_out, fits=[fit] if fit else [], finished=True, misses=misses
+            )
             if each.name == LINEAR
             else each
             for each in self.candidates
@@ -115,11 +123,20 @@ class Contest:
     def _stack(self) -> Stack:
         runs, held = self.runs, self.held
         values = np.column_stack([each.held_out.values[held] for each in self.candidates])
-        return Stack(
+        stack = Stack(
             runs.means[held, None] - np.clip(values, *self.bounds),
             np.column_stack([each.held_out.variances[held] for each in self.candidates]),
             runs.weights[held],
             (self.noise.variance / runs.counts)[held],
+        )
+        if (gradients := runs.gradients) is None or not (kept := held[gradients.rows]).any():
+            return stack
+        misses = np.stack([each.misses[kept] for each in self.candidates], axis=-1)
+        own = gradients.among(held, len(runs))
+        assert own is not None
+        precisions = np.max([gradient_precisions(own, each.T) for each in misses.T], axis=0)
+        return stack.with_rows(
+            misses * np.sqrt(precisions)[..., None], runs.weights[gradients.rows[kept]]
         )
 
 
@@ -138,7 +155,13 @@ def enter(
 
     ready = side_by_side([partial(prepare, n, family) for n, (_, family) in enumerate(families)])
     candidates = [
-        Candidate(name, family, prepared, HeldOut(*np.full((2, len(runs)), np.nan)))
+        Candidate(
+            name,
+            family,
+            prepared,
+            HeldOut(*np.full((2, len(runs)), np.nan)),
+            misses=_misses(runs.gradients, None),
+        )
         for (name, family), prepared in zip(families, ready, strict=True)
         if prepared is not None
     ]
@@ -182,6 +205,14 @@ def _fit_fold(contest: Contest, candidates: list[Candidate], fold: int) -> None:
         candidate.fits.append(fit)
         said = checked.predict(candidate.family, fit, runs.points[held])
         candidate.held_out.values[held], candidate.held_out.variances[held] = said
+        if runs.gradients and (own := runs.gradients.among(held, len(runs))):
+            candidate.misses[held[runs.gradients.rows]] = _misses(own, fit)
+
+
+def _misses(gradients: Gradients | None, fit: Predictor | None) -> Floats:
+    if gradients is None:
+        return np.empty(0)
+    return gradients.means - (gradients.of(fit.value) if fit else np.nan)
 
 
 def _fit_each(
@@ -231,6 +262,7 @@ def _context(
         lower=bounds[0],
         upper=bounds[1],
         output=runs.output,
+        gradients=runs.gradients,
     )
 
 

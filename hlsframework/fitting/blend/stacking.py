@@ -37,6 +37,18 @@ class Stack:
     weights: Floats
     noise: Floats
 
+    def with_rows(self, scores: Floats, weights: Floats) -> "Stack":
+        """With standardised residuals, (g, q, members), each as if of a mean of typical noise."""
+        stated = np.average(self.stated, axis=0, weights=self.weights)
+        noise = np.average(self.noise, weights=self.weights)
+        rows = scores.reshape(-1, len(stated)) * np.sqrt(noise + stated.min())
+        return Stack(
+            np.vstack([self.residuals, rows]),
+            np.vstack([self.stated, np.broadcast_to(stated, rows.shape)]),
+            np.append(self.weights, np.repeat(weights, scores.shape[1])),
+            np.append(self.noise, np.full(len(rows), noise)),
+        )
+
     def shares(self, rng: np.random.Generator) -> Floats:
         sharp, plain = (self._averaged(importance, rng) for importance in self._importances)
         gains = self._importances[1] * (

@@ -7,7 +7,7 @@ the axes are turned to those of the signal alone, so that the leading ones hold 
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats, row_blocks
+from hlsframework._arrays import Floats, Ints, row_blocks
 from hlsframework.fitting.outputs.signal import Sieve
 from hlsframework.models.readout import Readout
 from hlsframework.runs.moments import Moments, Observations
@@ -21,10 +21,12 @@ class Components:
     """Of the runs `data`: a `centre`, and `shapes` as in a `Readout`, by falling `signal`.
 
     `signal` is the variance of each one's mean under the input law, or 0 if it may be noise.
-    `means` are centred, and the square of `spreads` estimates the variance of one run.
+    `means` are centred, and the square of `spreads` estimates the variance of one run. `sizes`,
+    (m, 2), are the independent runs that each fold is worth.
     """
 
     data: Observations
+    sizes: Ints
     sieve: Sieve
     centre: Floats
     means: Floats
@@ -33,8 +35,8 @@ class Components:
     signal: Floats
 
     @classmethod
-    def of(cls, data: Observations, rng: np.random.Generator) -> "Components":
-        sizes, halves, counts = data.moments.count, data.moments.mean, data.counts
+    def of(cls, data: Observations, sizes: Ints, rng: np.random.Generator) -> "Components":
+        halves, counts = data.moments.mean, sizes.sum(axis=1)
         gaps = halves[:, 1] - halves[:, 0]
         means = halves[:, 0] + (sizes[:, 1] / counts)[:, None] * gaps
         spreads = np.sqrt(sizes.prod(axis=1) / counts)[:, None] * gaps
@@ -50,6 +52,7 @@ class Components:
         shapes *= np.where(shapes.sum(axis=1, keepdims=True) < 0, -1, 1)
         return cls(
             data=data,
+            sizes=sizes,
             sieve=sieve,
             centre=centre,
             means=means,
@@ -65,7 +68,7 @@ class Components:
         a component's noise. Two pseudo-runs, sqrt(2) spreads apart, have that sum of squares and
         its one degree of freedom.
         """
-        sizes, shape = self.data.moments.count, self.shapes[number] / len(self.centre)
+        sizes, shape = self.sizes, self.shapes[number] / len(self.centre)
         halves = np.where(sizes > 0, self.data.moments.mean @ shape - self.centre @ shape, 0)
         pair = np.outer(self.spreads @ shape, [-1, 1]) / np.sqrt(2)
         none = np.zeros((*sizes.shape, 1))

@@ -16,6 +16,7 @@ from hlsframework.fitting.outputs.components import Components
 from hlsframework.fitting.ranges import UNBOUNDED
 from hlsframework.fitting.recipe import Recipe
 from hlsframework.fitting.result import Estimate
+from hlsframework.fitting.sobol_gain import rate_in_runs
 from hlsframework.models.readout import Readout
 from hlsframework.runs.moments import Observations, Part
 
@@ -54,7 +55,18 @@ class OutputFit:
 
     @property
     def rate(self) -> float:
-        return max(self.estimates, key=lambda each: each.error).rate if self.estimates else 1.0
+        if not self.estimates:
+            return 1.0
+        rate, gain = max(self.estimates, key=lambda each: each.error).rate, self.runs[0].gain
+        return rate_in_runs(rate, gain.exponent) if gain and gain.clear else rate
+
+    @property
+    def sobol_gain(self) -> float:
+        """The noise that independent draws would leave in the means, over what these do."""
+        if not self.estimates or self.runs[0].gain is None:
+            return 0.0
+        noise = self.runs[0].weights * self.estimates[0].noise.variance + 1e-300
+        return float(noise @ (1 / self.part.data.counts) / (noise @ (1 / self.runs[0].counts)))
 
     @property
     def shares(self) -> dict[str, float]:
@@ -71,7 +83,7 @@ def estimate(recipe: Recipe, data: Observations) -> list[OutputFit]:
     The last answer is remembered, since a study that stops at a tolerance asks twice.
     """
     parts, digest = data.parts(), hashlib.sha256(data.points.tobytes())
-    for part in parts:
+    for part in (each for output in parts for each in (output, *output.derivatives.values())):
         own = part.data.moments
         for array in (part.rows, own.count, own.mean, own.squares):
             digest.update(array.tobytes())
@@ -121,7 +133,7 @@ def _fit_curve(
 
     Bounds, constraints and a given noise level speak of the values, and not of a component.
     """
-    found, declared = Components.of(part.data, first.rng()), part.declared
+    found, declared = Components.of(part.data, first.halves.count, first.rng()), part.declared
     common = attrs.evolve(
         first,
         recipe=attrs.evolve(first.recipe, projector=None),

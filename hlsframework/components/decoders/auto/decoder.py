@@ -1,9 +1,12 @@
 """The decoder itself: from the context to the search, and from the search to a `Fit`."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, whole_number
+from hlsframework.components.decoders.auto.data import Data
 from hlsframework.components.decoders.auto.features import (
     graded_features,
     graded_prior,
@@ -12,7 +15,7 @@ from hlsframework.components.decoders.auto.features import (
 from hlsframework.components.decoders.auto.prior import Prior
 from hlsframework.components.decoders.auto.result import Result
 from hlsframework.components.decoders.auto.search import predicts_better, search, widen
-from hlsframework.components.decoders.auto.step import Data, first_guess
+from hlsframework.components.decoders.auto.step import first_guess
 from hlsframework.components.decoders.auto.terms import Terms
 from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import (
@@ -21,6 +24,7 @@ from hlsframework.contracts import (
     Fit,
     GradedSpace,
     ProductSpace,
+    Space,
     evaluate_in_blocks,
 )
 from hlsframework.contracts.grading import Grading
@@ -47,19 +51,20 @@ class AutoDecoder:
     """
 
     max_terms: int = attrs.field(default=1200, converter=_max_terms)
-    shrinks = selects_terms = True
+    shrinks = selects_terms = uses_gradients = True
 
     def decode(self, context: DecoderContext) -> Fit:
         means, noise = cross_weighted(context)
         terms, centre = _start(context, means)
-        blocks = evaluate_in_blocks(terms.space, context.points) if centre.any() else ()
-        for rows, values in blocks:
-            means[rows] -= values @ centre
+        means -= _sum_of(terms.space, centre, context.points)
         scale = _scale(context, means, noise)
         rounding = (np.finfo(float).eps * context.means) ** 2
         unseen = _unseen_misfit(context)
         tails = tail_variance(noise, context.weights)
         noise = noise + rounding + unseen / context.weights
+        gradients = context.gradients and context.gradients.standardised(
+            partial(_sum_of, terms.space, centre), scale
+        )
         terms, prior = _with_prior(context, terms, scale)
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
         max_terms = self.max_terms + fixed * context.space.size
@@ -67,6 +72,7 @@ class AutoDecoder:
         def attempt(distrust: float) -> Result:
             variances = (noise + distrust * tails) / scale**2
             data = Data(context.points, means / scale, variances, 1 / context.weights)
+            data = data.with_gradients(gradients)
             settled = search(data, first_guess(terms, prior, max_terms), max_terms)
             widened = widen(data, settled, max_terms, unevenness=_unevenness(context))
             return Result(data, settled, widened, centre, scale)
@@ -78,6 +84,12 @@ class AutoDecoder:
                 result = other
         fit = result.within(context.space) if fixed else result.adapted(max_terms)
         return attrs.evolve(fit, misfit=fit.misfit + unseen)
+
+
+def _sum_of(space: Space, coefficients: Floats, points: Floats) -> Floats:
+    if not coefficients.any():
+        return np.zeros(len(points))
+    return np.concatenate([each @ coefficients for _, each in evaluate_in_blocks(space, points)])
 
 
 def _start(context: DecoderContext, means: Floats) -> tuple[Terms, Floats]:

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Floats, Ints
-from hlsframework.components.decoders.auto.step import Data, Solution, likeliest_misfit
+from hlsframework.components.decoders.auto.data import Data
+from hlsframework.components.decoders.auto.step import Solution, likeliest_misfit
 from hlsframework.contracts import Fit, ProductSpace, Space
 
 # The noise is itself an estimate, so a misfit is reported only if it shows clearly: with the noise
@@ -71,7 +72,7 @@ class Result:
             misfit=self.scale**2 * misfit,
             rate=float(np.clip(rate + _SHARPENING, *_RATES)),
             prior_variance=self.scale**2 * self._prior_variance[chosen],
-            weights=self._precision / self.scale**2,
+            weights=self._precision[: len(self.data.points)] / self.scale**2,
             space=space,
         )
 

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
+from hlsframework.components.decoders.auto.data import Data
 from hlsframework.components.decoders.auto.step import (
-    Data,
     Guess,
     Solution,
     next_guess,
@@ -30,15 +30,18 @@ def search(data: Data, guess: Guess, max_terms: int) -> Solution:
 
     Many points are taken in by stages, so that only the last steps pay for all of them.
     """
-    count = len(data.means)
-    order = np.random.default_rng(0).permutation(count)
-    rows = count if count < 2 * _FIRST_ROWS else _FIRST_ROWS
+    count = len(data.points)
+    order, first = (
+        np.random.default_rng(0).permutation(count),
+        _FIRST_ROWS * count // len(data.means),
+    )
+    rows = count if count < 2 * first else first
     part = data if rows == count else data[order[:rows]]
     solution = _settle(part, guess, max_terms)
     while rows < count:
         rows = count if count < _LAST_GROWTH * rows else _STAGE_GROWTH * rows
         part = data if rows == count else data[order[:rows]]
-        for _ in range(1 if rows > _LAST_GROWTH * _FIRST_ROWS else 2):
+        for _ in range(1 if rows > _LAST_GROWTH * first else 2):
             solution = solve(part, next_guess(solution, max_terms=max_terms, room=_LEAST_ROOM))
     return solution
 

@@ -1,10 +1,13 @@
 """One step of the search: a fit under a guess, and the better guess that it suggests."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 import scipy
 
-from hlsframework._arrays import Bools, Floats, Ints, row_blocks
+from hlsframework._arrays import Bools, Floats, Ints
+from hlsframework.components.decoders.auto.data import Data
 from hlsframework.components.decoders.auto.posterior import NormalEquations, Posterior, posterior
 from hlsframework.components.decoders.auto.prior import Measurements, Prior, Shrinkage
 from hlsframework.components.decoders.auto.terms import Terms
@@ -20,23 +23,6 @@ _LEAST_FREEDOM = 1e-10  # below this, one less a leverage is only rounding
 # Terms that overlap would all rise or fall at once, so an active term's variance moves to a
 # weighted geometric mean of the suggested and the present one, taken as at most so far apart.
 _SUGGESTED_WEIGHT, _PRESENT_WEIGHT, _MAX_LAG = 0.7, 0.3, 100
-
-
-@attrs.frozen(eq=False)
-class Data:
-    """`means` of about unit size at `points`, their `noise` variances, and the sampler's 1 / w."""
-
-    points: Floats
-    means: Floats
-    noise: Floats
-    inverse_weights: Floats
-
-    def __getitem__(self, rows: Ints) -> "Data":
-        return Data(*(array[rows] for array in attrs.astuple(self, recurse=False)))
-
-    def variances(self, misfit: float) -> Floats:
-        """Of each mean about the best fit: noise + misfit / w."""
-        return self.noise + misfit * self.inverse_weights
 
 
 @attrs.frozen(eq=False)
@@ -99,8 +85,7 @@ def solve(data: Data, guess: Guess) -> Solution:
     fitted = posterior(_normal_equations(data, terms, active, precision), guess.variance[active])
     prior, shrinkage = _learnt(guess, fitted)
     residuals, freedom = np.empty((2, len(precision)))
-    for rows in row_blocks(len(precision), terms.space.size, entries=2**23):
-        values = terms.values(data.points[rows], active)
+    for rows, values in data.blocks(partial(terms.values, which=active), terms.space.size, 2**23):
         residuals[rows] = data.means[rows] - values @ fitted.mean
         # The leverage is h = precision v'Cv = precision |Rv|^2.
         whitened = scipy.linalg.blas.dtrmm(1.0, fitted.root, values, side=1, lower=1, trans_a=1)
@@ -168,9 +153,8 @@ def _normal_equations(data: Data, terms: Terms, active: Ints, precision: Floats)
     others = np.setdiff1d(np.arange(size), active, assume_unique=True)
     order = np.concatenate([active, others])  # so that the active columns need no copy
     gram, (diagonal, projections) = np.zeros((len(active), size)), np.zeros((2, size))
-    for rows in row_blocks(len(precision), size, entries=2**22):
+    for rows, values in data.blocks(partial(terms.values, which=order), size, 2**22):
         root = np.sqrt(precision[rows])
-        values = terms.values(data.points[rows], order)
         values *= root[:, None]
         own = values[:, : len(active)]
         gram[:, : len(active)] += own.T @ own

@@ -1,0 +1,57 @@
+"""Gradients among a run's values: each derivative is an optional column, named as ∂y/∂x.
+
+So they are tallied and stored as outputs are, and only the fit tells them apart.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from hlsframework._arrays import Floats
+from hlsframework._errors import InputError
+from hlsframework.contracts.outcomes import places_of
+from hlsframework.runs.results import Results
+
+
+def derivative_name(output: str, by: str) -> str:
+    return f"∂{output}/∂{by}"
+
+
+def derivative_of(name: str) -> tuple[str, str] | None:
+    """The output and the input, if `name` is that of a derivative."""
+    output, mark, by = name[1:].rpartition("/∂")
+    return (output, by) if name.startswith("∂") and mark else None
+
+
+def without_derivatives(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for name in names if not derivative_of(name))
+
+
+def with_derivatives(
+    results: Results, gradients: Mapping[str, Floats], inputs: Collection[str]
+) -> Results:
+    """With a column for the derivative of each output by each of those `inputs` that has one."""
+    values = results.values
+    width = values.shape[1]
+    names = results.names or (("y",) if width == 1 else tuple(f"y{n + 1}" for n in range(width)))
+    added = {}
+    for by in (name for name in inputs if name in gradients):
+        if gradients[by].size != values.size:
+            raise InputError(
+                f"The gradients by {by!r} have shape {gradients[by].shape}. Give them that of the "
+                f"values, {values.shape}."
+            )
+        table = gradients[by].reshape(values.shape)
+        table = np.where(np.isfinite(table) & np.isfinite(values), table, np.nan)
+        for name, columns in places_of(names).items():
+            if len(columns) == 1:
+                added[derivative_name(name, by)] = table[:, columns]
+            elif not np.isnan(table[:, columns]).all():
+                raise InputError(
+                    f"The output {name!r} is a curve, whose gradients cannot be fitted. Give NaN "
+                    "for them, or a dict with those of the other outputs."
+                )
+    return attrs.evolve(
+        results, values=np.hstack([values, *added.values()]), names=(*names, *added)
+    )
