@@ -8,7 +8,7 @@ import hlsframework as hls
 from hlsframework.problems import spread, spread_payoff
 
 SIZE, GRID = 100, 2**16
-SEEDS = 5
+SEEDS = 4
 TITLES = {
     "average": "Average of realisations",
     "erm": "ERM",
@@ -36,7 +36,8 @@ def one_seed(seed):
     basis, coefficients = Keeping(), {}
     points = spread.test_points()
     prices = spread.mean(points)
-    for method in ("erm", "hls-0", "hls-1", "hls-2"):
+    slow = ["erm"] if seed == 0 else []  # it evaluates every realisation at every run
+    for method in [*slow, "hls-0", "hls-1", "hls-2"]:
         model = hls.fit(
             FIELD, spread.inputs, budget=spread.budget, method=method, basis=basis, rng=seed
         )
@@ -57,12 +58,13 @@ def one_seed(seed):
 
 def section():
     errors, sizes = zip(*collect(Call(one_seed, (seed,)) for seed in range(SEEDS)), strict=True)
-    medians = {name: np.median([each[name] for each in errors], axis=0) for name in TITLES}
+    medians = {name: np.median([e[name] for e in errors if name in e], axis=0) for name in TITLES}
     rows = (
         {"Fit": fit} | {title: figure(medians[name][k]) for name, title in TITLES.items()}
         for k, fit in enumerate(["Plain", "Projected on the cone"])
     )
     text = (
-        f"Errors are medians over {SEEDS} seeds. HLS-2 ran at {min(sizes)} to {max(sizes)} points."
+        f"Errors are medians over {SEEDS} seeds, but ERM is slow and has only the first. "
+        f"HLS-2 ran at {min(sizes)} to {max(sizes)} points."
     )
     return {"second-experiment": paragraphs(table(rows), text)}
