@@ -32,6 +32,27 @@ def test_an_event_that_no_run_showed_is_unlikely_but_not_ruled_out(skewed):
     assert low < skewed.probability({"a": 0.5}, above=1e6) < 1 / len(X) < high < 0.02
 
 
+def test_noise_of_one_law_is_learnt_from_all_the_runs():
+    """From all 667 runs, the mean's error costs 0.025 and the residuals' law 0.018.
+
+    Only some 60 lie near each threshold, and they alone would err by about 0.06.
+    """
+    x, scores = X[::6], np.linspace(-1, 1, 9)
+    y = np.random.default_rng(4).normal(x, 0.03)
+    model = hls.fit_data(x, y, **LINEAR)
+    found = [model.probability(t + 0.03 * scores, above=t) for t in (0.2, 0.35, 0.5, 0.65, 0.8)]
+    assert np.sqrt(np.mean((found - scipy.stats.norm.cdf(scores)) ** 2)) < 0.04
+
+
+def test_a_count_is_above_a_whole_number_from_halfway_to_the_next():
+    y = np.rint(np.random.default_rng(5).normal(12 * X[::4], 2))
+    model, means = hls.fit_data(X[::4], y, **LINEAR), np.linspace(5.5, 7.5, 5)
+    truth = scipy.stats.norm.sf(6.5, means, 2)
+    found = model.probability(means / 12, above=6)
+    assert found == pytest.approx(truth, abs=0.05)
+    assert model.probability(means / 12, above=6.9) == pytest.approx(found)  # the same event
+
+
 def test_noise_whose_shape_changes_is_followed():
     rng = np.random.default_rng(2)
     y = rng.normal((rng.random(len(X)) < 0.2 + 0.6 * X) * (1 + X), 0.02)

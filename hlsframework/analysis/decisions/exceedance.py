@@ -5,8 +5,10 @@ cross the threshold then weighs and corrects them, by logistic regression:
 
     logit p = a + w (b - a) + smooth functions of b, of the mean and the noise, and of x.
 
-The size of each part is learnt, so one that is not needed fades away. This step is what copes with
-outputs that take few values, whose law no shift or scaling carries from point to point.
+This step is what copes with outputs that take few values, whose law no shift or scaling carries
+from point to point. But only the runs near the threshold inform it, so it is noisy. Its prior size
+is therefore the law's `unlikeness`, which all the runs inform: where their standardised residuals
+have one law, p is nearly a.
 """
 
 from collections.abc import Callable
@@ -26,7 +28,8 @@ from hlsframework.models.record import FittedModel
 
 _FEWEST_RUNS = 30
 _SITES = 16
-_USUAL = 1.0  # the size of a correction before the runs are seen, in log odds
+_BLURRED = 4.0  # scales of noise: a fair coin's two values are 2 apart
+_LARGEST = 1.0  # prior size of a correction, in log odds; the runs can still show a larger one
 
 
 @attrs.frozen(eq=False)
@@ -41,7 +44,8 @@ class Exceedance:
     def at(self, points: Floats, level: float) -> Floats:
         """The chance, and the low and high ends of its interval, (3, k).
 
-        In log odds, the correction's error and that of the law's centres add in quadrature.
+        In log odds, the errors of the correction, of the law's centres and of the share of all
+        residuals that lie beyond the threshold add in quadrature.
         """
         reach, result = normal_reach(level), np.empty((3, len(points)))
         for rows in row_blocks(len(points), 8 * len(self.correction.mode)):
@@ -49,7 +53,8 @@ class Exceedance:
             a, b = self.law.log_odds(at, self.threshold, np.array([[0], [-reach], [reach]]))
             blocks = [_blocks(at, *each, self.of_odds) for each in zip(a, b, strict=True)]
             odds = a + [self.correction.value(each) for each in blocks]
-            own = reach * self.correction.std(blocks[0])
+            counted = (2 + 2 * np.cosh(a[0])) / len(self.law.scores)  # 1 / (n p (1 - p))
+            own = reach * np.sqrt(self.correction.std(blocks[0]) ** 2 + counted)
             down = np.hypot(own, odds[0] - odds.min(axis=0))
             up = np.hypot(own, odds.max(axis=0) - odds[0])
             result[:, rows] = scipy.special.expit([odds[0], odds[0] - down, odds[0] + up])
@@ -84,11 +89,28 @@ def _run_law(model: FittedModel, output: int, sign: int) -> RunLaw:
 
 @lru_cache(maxsize=2)
 def _corrected(law: RunLaw, threshold: float) -> Exceedance:
+    threshold = _between_values(law, threshold)
     (a,), (b,) = law.log_odds(law.design, threshold, np.zeros((1, 1)))
     of_odds = process(b[:, None], _SITES)
     loss = binomial(law.place, law.values > threshold, offsets=a)
-    correction = regress(_blocks(law.design, a, b, of_odds), loss, usual=_USUAL)
+    correction = regress(
+        _blocks(law.design, a, b, of_odds), loss, usual=min(law.unlikeness, _LARGEST)
+    )
     return Exceedance(law, threshold, of_odds, correction)
+
+
+def _between_values(law: RunLaw, threshold: float) -> float:
+    """The continuity correction: a count that is above 2 is above 2.5.
+
+    It applies where the values on both sides recur, and are close enough for noise to blur them.
+    """
+    values, counts = np.unique(law.values, return_counts=True)
+    upper = np.searchsorted(values, threshold, side="right")
+    if not 0 < upper < len(values) or counts[upper - 1 : upper + 1].min() < 2:
+        return threshold
+    low, high = values[upper - 1 : upper + 1]
+    blur = np.median(law.design.scales[law.place[law.values == high]])
+    return float(low + high) / 2 if high - low < _BLURRED * blur else threshold
 
 
 def _blocks(at: Places, a: Floats, b: Floats, of_odds: Callable[[Floats], Floats]) -> list[Floats]:

@@ -98,3 +98,11 @@ def process(variables: Floats, n_sites: int) -> Callable[[Floats], Floats]:
     kept = spectrum > 1e-8 * spectrum[-1]
     whiten = axes[:, kept] / np.sqrt(spectrum[kept])
     return lambda given: matern(distances(rate * given.T, sites)) @ whiten
+
+
+def ranks(values: Floats, among: Floats, labels: tuple[object, ...] | None = None) -> Floats:
+    """From 0 to 1; or for categories, corners that are 1 apart."""
+    if labels is not None:
+        return (values[:, None] == np.arange(len(labels))) / np.sqrt(2)
+    distinct, counts = np.unique(among, return_counts=True)
+    return np.interp(values, distinct, (np.cumsum(counts) - counts / 2) / len(among))
