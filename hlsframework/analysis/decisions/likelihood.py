@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from hlsframework._arrays import Floats, row_blocks
-from hlsframework.analysis.decisions.run_law import levels
+from hlsframework.analysis.decisions.run_law import levels, moments
 from hlsframework.models.record import FittedModel, OutputModel, column
 
 _RESOLUTION = 1e-4  # of an output's spread: the least error, so that an exact fit has a density
@@ -57,11 +57,8 @@ class Likelihood:
 
     def _block(self, points: Floats) -> Floats:
         n, eye = len(self.observed), np.eye(len(self.outputs))
-        parts = [
-            (each.value(points), each.noise_std(points), np.sqrt(each.predictor.variance(points)))
-            for each in self.outputs
-        ]
-        means, noise, errors = np.transpose(parts, (1, 2, 0)) / self.spreads
+        parts = [moments(each, points) for each in self.outputs]
+        means, errors, noise = np.transpose(parts, (1, 2, 0)) / self.spreads
         observed = self.observed / self.spreads
         each = noise[:, :, None] * self.correlation * noise[:, None]
         each += eye * ((self.measurement_std / self.spreads) ** 2 + _RESOLUTION**2)
