@@ -1,7 +1,7 @@
 """The members of `Surrogate` that lead to a decision."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,11 +53,7 @@ class Decisions:
         outputs, with None for no bound. The result has the `point`, its `value` and an `interval`
         at `level`. The same request always gives the same result.
         """
-        with one_thread():
-            best = named.best(
-                self._outputs, output, 1, fixed=fixed, subject_to=subject_to, level=level
-            )
-        return _warned(best)
+        return self._decide(named.best, output, 1, fixed=fixed, subject_to=subject_to, level=level)
 
     def maximize(
         self,
@@ -68,11 +64,7 @@ class Decisions:
         level: float = 0.95,
     ) -> Optimum:
         """As `minimize`, for the greatest mean."""
-        with one_thread():
-            best = named.best(
-                self._outputs, output, -1, fixed=fixed, subject_to=subject_to, level=level
-            )
-        return _warned(best)
+        return self._decide(named.best, output, -1, fixed=fixed, subject_to=subject_to, level=level)
 
     def calibrate(
         self,
@@ -90,11 +82,9 @@ class Decisions:
         adds to the simulator's noise and the fit's own error, and all three are taken as normal.
         A curve's result is a value for each place on its grid.
         """
-        with one_thread():
-            found = named.calibrate(
-                self._outputs, observed, measurement_std=measurement_std, fixed=fixed, n=n, rng=rng
-            )
-        return _warned(found)
+        return self._decide(
+            named.calibrate, observed, measurement_std=measurement_std, fixed=fixed, n=n, rng=rng
+        )
 
     def probability(
         self,
@@ -133,8 +123,9 @@ class Decisions:
         warn_outside(points, self._model.inputs, stacklevel=3)
         return points, single
 
-
-def _warned(result: _Result) -> _Result:
-    for message in result.warnings:
-        warnings.warn(message, HLSWarning, stacklevel=3)
-    return result
+    def _decide(self, decision: Callable[..., _Result], *request: Any, **options: Any) -> _Result:
+        with one_thread():
+            result = decision(self._outputs, *request, **options)
+        for message in result.warnings:
+            warnings.warn(message, HLSWarning, stacklevel=3)
+        return result

@@ -4,7 +4,7 @@ import scipy
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hlsframework as hls
-from hlsframework.analysis.decisions.tempering import effective_draws
+from hlsframework.analysis.decisions.tempering import effective_draws, temper
 
 PRIOR = {"a": scipy.stats.norm(), "b": scipy.stats.norm()}
 
@@ -24,7 +24,7 @@ def test_noise_and_measurement_error_give_the_conjugate_posterior(line):
     found = line.calibrate({"y": [2.5, 1.0, 2.0, 2.5]}, measurement_std=1, fixed={"b": 0.5}, rng=0)
     precision = 4 / (0.5**2 + 1)
     assert_normal(found.draws["a"], 1.5 * precision / (1 + precision), 1 / (1 + precision))
-    assert (found.unknown, found.explained, found.warnings) == (("a",), True, ())
+    assert (list(found.interval()), found.explained, found.warnings) == (["a"], True, ())
     assert_array_equal(found.draws["b"], 0.5)
     assert_allclose(
         found.interval(0.9)["a"], np.quantile(found.draws["a"], [0.05, 0.95]), atol=0.01
@@ -91,6 +91,21 @@ def test_a_table_with_few_rows_near_the_observation_is_not_trusted(polynomial_fi
         found = model.calibrate({"y": 0.5}, measurement_std=0.02, rng=0)
     assert found.effective_draws == pytest.approx(200 * 0.02 * 2 * np.sqrt(np.pi), rel=1e-3)
     assert_normal(found.draws["x1"], 0.5, 0.02**2)
+
+
+def test_two_modes_in_five_inputs_take_few_sweeps_of_the_likelihood():
+    """A sweep of a blend takes a tenth of a second. A random walk alone needs over 50."""
+    rng, sweeps = np.random.default_rng(0), []
+
+    def log_likelihood(unit):
+        sweeps.append(len(unit))
+        gaps = [unit[:, 0] + unit[:, 1] - 1, unit[:, 2] - 0.4, np.abs(unit[:, 3] - 0.5) - 0.3]
+        return -np.sum(np.square(gaps), axis=0) / (2 * 0.02**2)
+
+    particles, weights = temper(log_likelihood, rng.random((2000, 5)), rng)
+    assert len(sweeps) <= 30
+    assert_normal(particles[..., 2].ravel(), 0.4, 0.02**2)
+    assert weights @ np.mean(particles[..., 3] > 0.5, axis=1) == pytest.approx(0.5, abs=0.06)
 
 
 def test_islands_that_disagree_are_worth_few_draws():

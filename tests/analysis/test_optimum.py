@@ -35,7 +35,8 @@ def test_a_fixed_input_moves_the_optimum_and_an_idle_one_is_named(shop):
     assert best.value == pytest.approx(0.18, abs=1e-4)
     assert best.hardly_matter == ("idle",)
     assert "hardly matters" in str(best)
-    assert len(shop.plot(best).axes) == 3
+    labels = [ax.get_xlabel() for ax in shop.plot(best).axes]
+    assert labels == ["a", "b (fixed)", "idle (hardly matters)"]
 
 
 def test_a_bound_on_another_output_is_met_and_its_doubt_is_stated(shop):
@@ -102,6 +103,18 @@ def test_the_best_looking_of_equal_options_is_not_flattered():
     values, high, plain_high = np.transpose(found)
     assert abs(values.mean()) < 0.4  # half of the plain bias, 0.81
     assert np.mean(high >= 0) >= 0.9 > np.mean(plain_high >= 0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_optimum_that_the_fit_smooths_away_is_valued_by_the_runs_near_it(sign):
+    """The parabola nearest to |a| is 3/16 at 0. Ten runs there have a mean error of 0.02."""
+    a = np.linspace(-1, 1, 400)
+    y = sign * np.random.default_rng(0).normal(np.abs(a), 0.05)
+    model = hls.fit_data({"a": a}, y, basis=hls.Polynomial(2))
+    best = model.minimize() if sign > 0 else model.maximize()
+    assert model(best.point) == pytest.approx(sign * 3 / 16, abs=0.02)
+    assert best.value == pytest.approx(0, abs=0.08)
+    assert best.interval[0] < 0 < best.interval[1]
 
 
 @pytest.mark.parametrize(

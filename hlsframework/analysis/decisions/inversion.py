@@ -33,8 +33,6 @@ class Calibration:
     ----------
     draws : dict of ndarray
         Equally likely posterior draws of every input, by name. A surrogate takes them as points.
-    unknown : tuple of str
-        The inputs that are neither fixed nor constant.
     explained : bool
         Whether any inputs could plausibly have given the observations.
     effective_draws : float
@@ -43,19 +41,19 @@ class Calibration:
     """
 
     draws: dict[str, Any] = attrs.field(repr=False)
-    unknown: tuple[str, ...]
     explained: bool
     effective_draws: float
     warnings: tuple[str, ...]
+    _unknown: tuple[str, ...] = attrs.field(repr=False)
 
     def interval(self, level: float = 0.95) -> dict[str, tuple[Any, ...]]:
-        """For each unknown input, (low, high); or the likeliest categories that make up `level`."""
+        """For each input that is not fixed, (low, high), or its likeliest categories."""
         normal_reach(level)
-        return {name: _interval(self.draws[name], level) for name in self.unknown}
+        return {name: _interval(self.draws[name], level) for name in self._unknown}
 
     def __str__(self) -> str:
-        rows = [(printable(name), _summary(self.draws[name])) for name in self.unknown]
-        count = len(self.draws[self.unknown[0]])
+        rows = [(printable(name), _summary(self.draws[name])) for name in self._unknown]
+        count = len(self.draws[self._unknown[0]])
         rows.append(
             ("Draws", f"{count:,}, worth about {self.effective_draws:,.0f} independent ones")
         )
@@ -176,7 +174,7 @@ def _errors(model: FittedModel, columns: list[int], given: Any) -> Floats:
     return stds[columns]
 
 
-def shares(labels: Any) -> dict[Any, float]:
+def _shares(labels: Any) -> dict[Any, float]:
     """The share of each label among `labels`, the commonest first."""
     return {label: count / len(labels) for label, count in Counter(labels).most_common()}
 
@@ -185,12 +183,12 @@ def _interval(draws: Any, level: float) -> tuple[Any, ...]:
     if draws.dtype != object:
         ends = [(1 - level) / 2, (1 + level) / 2]
         return tuple(np.quantile(draws, ends, method="inverted_cdf").tolist())
-    found = shares(draws)
+    found = _shares(draws)
     return tuple(found)[: np.searchsorted(np.cumsum(list(found.values())), level) + 1]
 
 
 def _summary(draws: Any) -> str:
     if draws.dtype == object:
-        return ", ".join(f"{label!r} {share:.0%}" for label, share in shares(draws).items())
+        return ", ".join(f"{label!r} {share:.0%}" for label, share in _shares(draws).items())
     (low, high), median = _interval(draws, 0.95), np.quantile(draws, 0.5, method="inverted_cdf")
     return f"median {median:.6g} (95% interval {low:.6g} to {high:.6g})"

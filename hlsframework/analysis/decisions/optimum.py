@@ -4,10 +4,11 @@ The point x* that looks best owes some of that to the fit's error, so f(x*) flat
 parametric bootstrap measures by how much. For each plausible error e, the search is repeated on
 f + e, and at its winner x the error is noted in standard errors: t = -e(x) / std(x). Then
 
-    value = f(x*) + mean(t) std(x*),
+    value = f(x*) + mean(t) std(x*) - `local_bias`,
 
-and the interval reaches to the upper quantile of t. Its hopeful end stays that of the plain
-interval, because a fit that smooths also makes a sharp optimum look worse than it is.
+and the interval reaches to the upper quantile of t. Its hopeful end takes no luck off, because a
+fit that smooths also makes a sharp optimum look worse than it is. The error of the local bias adds
+to both ends in quadrature.
 """
 
 from collections.abc import Mapping
@@ -16,11 +17,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hlsframework._arrays import Floats
+from hlsframework._arrays import Floats, Ints, distinct_rows
 from hlsframework._errors import InputError
 from hlsframework._text import aligned, printable
 from hlsframework.analysis.decisions import arguments
 from hlsframework.analysis.decisions.draws import drawn_errors
+from hlsframework.analysis.decisions.local_bias import local_bias
 from hlsframework.analysis.decisions.region import Rows, region, unbounded_ends
 from hlsframework.analysis.decisions.search import TAIL, Goal, search
 from hlsframework.analysis.levels import normal_reach
@@ -28,8 +30,9 @@ from hlsframework.models.record import FittedModel
 
 _DRAWS = 500  # each is used with both signs
 _MOST_RIVALS = 8192
+_HOPELESS = 4.0  # standard errors, which one draw in 30,000 exceeds
 _SLIGHT = 0.01  # of the output's standard deviation over the points searched
-_STEPS = 65
+_STEPS = 65  # along an input, to see whether it matters
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -44,14 +47,13 @@ class Optimum:
     value : float
         The output's mean there, allowing for having picked the point that looked best.
     interval : (float, float)
-        It holds the true mean there with probability about `level`.
+        It holds the true mean there with about the probability that was asked for, `level`.
     possible_gain : float
-        With probability about `level`, no other point is better by more than this.
+        With about that probability, no other point is better by more than this.
     hardly_matter : tuple of str
         The inputs that can each be moved alone over their range at no real loss.
     feasibility : float
         The chance that the true means there meet the bounds on outputs.
-    level : float
     warnings : tuple of str
     """
 
@@ -62,17 +64,14 @@ class Optimum:
     possible_gain: float
     hardly_matter: tuple[str, ...]
     feasibility: float
-    level: float
     warnings: tuple[str, ...]
+    _level: float = attrs.field(repr=False)
+    _fixed: tuple[str, ...] = attrs.field(repr=False)
 
     def __str__(self) -> str:
-        (low, high), level = self.interval, f"{100 * self.level:g}%"
+        (low, high), level = self.interval, f"{100 * self._level:g}%"
         rows = [
-            (
-                printable(name),
-                arguments.spelled(x) + "  (hardly matters)" * (name in self.hardly_matter),
-            )
-            for name, x in self.point.items()
+            (printable(n), arguments.spelled(x) + remark(self, n)) for n, x in self.point.items()
         ]
         rows += [
             (
@@ -86,6 +85,11 @@ class Optimum:
         return aligned(rows)
 
 
+def remark(best: Optimum, name: str) -> str:
+    """What to write after an input, in print and in a plot, if it was not simply chosen."""
+    return " (fixed)" * (name in best._fixed) + " (hardly matters)" * (name in best.hardly_matter)
+
+
 def optimum(
     model: FittedModel, output: object, sign: float, *, fixed: Any, subject_to: Any, level: float
 ) -> Optimum:
@@ -97,10 +101,14 @@ def optimum(
     points, at_cut = (law.points, False) if isinstance(law, Rows) else search(goal, law, rng)
     points = _feasible(goal, points[np.argsort(goal.scores(points), kind="stable")])[:_MOST_RIVALS]
     values, std = sign * own.value(points), np.sqrt(own.predictor.variance(points))
-    errors = drawn_errors(own, points, _DRAWS, rng)
-    luck, gains = _bootstrap(values, std, errors, np.sort([sign * own.lower, sign * own.upper]))
-    shifts = [max(luck.mean(), 0), -reach, max(np.quantile(luck, (1 + level) / 2), reach)]
-    value, *ends = np.clip(sign * (values[0] + std[0] * np.array(shifts)), own.lower, own.upper)
+    rivals, limits = _rivals(points, values, std), np.sort([sign * own.lower, sign * own.upper])
+    errors = drawn_errors(own, points[rivals], _DRAWS, rng)
+    luck, gains = _bootstrap(values[rivals], std[rivals], errors, limits)
+    bias, bias_std = local_bias(model, number, points[:1])
+    reaches = np.array([reach, max(np.quantile(luck, (1 + level) / 2), reach)])
+    better, worse = np.hypot(reaches * std[0], reach * bias_std)
+    shifts = np.array([max(luck.mean(), 0) * std[0], -better, worse])
+    value, *ends = np.clip(sign * (values[0] + shifts) - bias, own.lower, own.upper)
     slight = max(std[0], _SLIGHT * values.std())
     named = zip(model.inputs.names, model.inputs.marginals, points[:1].T, strict=True)
     cut = (
@@ -118,8 +126,15 @@ def optimum(
         ),
         feasibility=_feasibility(goal, points[:1], rng),
         level=level,
+        fixed=tuple(name for axis, name in enumerate(model.inputs.names) if axis not in law.free),
         warnings=(cut,) * at_cut,
     )
+
+
+def _rivals(points: Floats, values: Floats, std: Floats) -> Ints:
+    """The rows of the distinct points that some error could make beat the first, which leads."""
+    rows = distinct_rows(points)[0]
+    return rows[values[rows] - values[0] <= _HOPELESS * (std[rows] + std[0])]
 
 
 def _bootstrap(

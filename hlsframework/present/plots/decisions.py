@@ -6,7 +6,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats
 from hlsframework.analysis.decisions.inversion import Calibration
-from hlsframework.analysis.decisions.optimum import Optimum
+from hlsframework.analysis.decisions.optimum import Optimum, remark
 from hlsframework.inputs.marginals import Discrete, Marginal
 from hlsframework.models.named import NamedOutputs
 from hlsframework.models.record import FittedModel
@@ -39,6 +39,7 @@ def optimum(model: FittedModel, best: Optimum, figure: "Figure | None") -> "Figu
         )
         panels.along(ax, view, axis, labelled=number % len(layout[0]) == 0)
         ax.errorbar(view.anchor[axis], best.value / unit, margins, fmt="o", color=_ORANGE, zorder=5)
+        ax.set_xlabel(ax.get_xlabel() + remark(best, model.inputs.names[axis]))
         _title(ax, "" if number else f"Best point: {best.value:.4g}")
     return _finished(figure, axes)
 
@@ -50,7 +51,7 @@ def calibration(model: FittedModel, found: Calibration, figure: "Figure | None")
     """
     inputs, rng = model.inputs, np.random.default_rng(0)
     draws, prior = as_points(found.draws, inputs)[0], inputs.sample(4096, rng)
-    unknown = [inputs.names.index(name) for name in found.unknown]
+    unknown = [inputs.names.index(name) for name in found.interval()]
     narrowing = draws.std(axis=0) / np.maximum(prior.std(axis=0), 1e-300)
     shown = sorted(sorted(unknown, key=lambda axis: narrowing[axis])[:_MAX_PAIRED])
     figure = figure or _new_figure((max(5, 2 * len(shown)), max(4, 2 * len(shown))))
@@ -71,7 +72,8 @@ def calibration(model: FittedModel, found: Calibration, figure: "Figure | None")
             ax.tick_params(labelleft=not column)
         if row == len(shown) - 1:
             set_input(ax, "x", inputs, across)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), frameon=False, loc="upper right")
+    corner = "upper right" if len(shown) > 1 else "outside right upper"  # a lone panel fills it
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), frameon=False, loc=corner)
     _title(grid[0, 0], "Calibration" if found.explained else "No inputs explain this")
     return _finished(figure, grid[np.tril_indices(len(shown))].tolist())
 
