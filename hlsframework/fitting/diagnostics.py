@@ -13,6 +13,9 @@ FEW_LEVELS = 5
 _FAR = 5.0  # standard deviations: one normal run in two million
 _MOST_CARRIERS, _CARRIED = 50, 0.6
 _FEWEST_REPLICATED, _QUIET = 10, 0.01  # for normal noise the median is 0.45 of the mean, or more
+# The share of the points that rare runs leave quiet. A noise level that merely varies can leave
+# half of them so, as samplers crowd the edges, but it has points at every level in between.
+_QUIET_SHARE = 0.75
 _NOTABLE_FACTOR = 9.0  # on the variance, so three times on the error
 _CURVES = {2: "a straight line", 3: "a parabola", 4: "a cubic", 5: "a quartic"}
 
@@ -32,7 +35,9 @@ def _about_rare_runs(runs: OutputRuns, noise: Noise, held_out: HeldOut) -> str |
     squares = (runs.weights * residuals) ** 2
     carriers = far.sum() if squares[far].sum() > _CARRIED * squares.sum() else np.inf
     if np.count_nonzero(seen := runs.freedom > 0) >= _FEWEST_REPLICATED:
-        usual = np.median(runs.squares[seen] / runs.freedom[seen] / noise.smooth[seen])
+        usual = np.quantile(
+            runs.squares[seen] / runs.freedom[seen] / noise.smooth[seen], _QUIET_SHARE
+        )
         if 0 < usual < _QUIET:
             carriers = min(
                 carriers, effective_count(np.sqrt(runs.squares + runs.counts * residuals**2))
