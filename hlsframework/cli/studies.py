@@ -19,6 +19,7 @@ from hlsframework.cli.table_options import columns_option, emit_table
 from hlsframework.engine.drive import drive
 from hlsframework.engine.loop import Loop
 from hlsframework.engine.recorder import Recorder
+from hlsframework.runs.gradients import derivative_of, without_derivatives
 from hlsframework.runs.outputs import Declared, Output, length_of
 from hlsframework.runs.retold import Retold
 from hlsframework.runs.state import StudyState, commonest_causes
@@ -117,7 +118,8 @@ def tell(
     """Record results from tables, in any order and in parts.
 
     Each needs the run column of `hls ask`, and a column for each output. Write nan for a failed
-    run, with the reason in a message column. The last result brings the model and its report.
+    run, with the reason in a message column. A column such as ∂y/∂x holds the derivative of the
+    output y by the input x. The last result brings the model and its report.
     """
     folder = _asked_folder(study, folder)
     tables = [read_table(path, expected=["run"], columns=columns) for path in results]
@@ -205,7 +207,9 @@ def _tell(loop: Loop, table: Table, targets: Sequence[str], replace: bool) -> st
     """Outputs are matched by name with those told before. Returns what to say to the user."""
     columns, before = Columns(loop.setup.inputs.names), loop.state.told
     outputs = _outputs_told(loop.state, table, columns, targets)
-    told, blank = told_rows(table, columns, outputs, loop)
+    derivatives = [name for name in table.names if (of := derivative_of(name)) and of[0] in outputs]
+    optional = dict.fromkeys(derivatives, Output(optional=True))
+    told, blank = told_rows(table, columns, {**outputs, **optional}, loop)
     retold = loop.tell(told, replace=replace) if len(told) else Retold()
     if retold.conflicting:
         warnings.warn(f"{table.source}: {retold.warning('--replace')}", HLSWarning, stacklevel=1)
@@ -224,8 +228,12 @@ def _tell(loop: Loop, table: Table, targets: Sequence[str], replace: bool) -> st
 def _outputs_told(
     state: StudyState, table: Table, columns: Columns, targets: Sequence[str]
 ) -> Declared:
-    """The outputs that `table` must have."""
-    if (layout := state.layout) and layout.names and state.told > state.failed:
+    """The outputs that `table` must have. It is free to lack their derivatives."""
+    if (
+        (layout := state.layout and state.layout.proper)
+        and layout.names
+        and state.told > state.failed
+    ):
         if targets and sorted(map(folded, targets)) != sorted(map(folded, layout.names)):
             raise InputError(f"The outputs told so far are {[*layout.names]}. Leave --target out.")
         return dict(zip(layout.names, layout.outputs, strict=True))
@@ -234,7 +242,7 @@ def _outputs_told(
     wanted = [name for name, output in declared.items() if output]
     if not (names := [*wanted, *(targets or columns.outputs_of(table, taken))]):
         raise InputError(f"{table.source} has no column of results. Add one, such as y.")
-    return {name: declared.get(name) for name in names}
+    return {name: declared.get(name) for name in without_derivatives(names)}
 
 
 def _conclude(loop: Loop, folder: Path) -> None:

@@ -144,10 +144,10 @@ def fit_runs(
     if layout.has_curve:
         check_room(len(distinct_rows(rows.points)[0]), layout.width)
     data, known = observe(rows, whole, units)
-    scale, own = np.repeat(units, whole.lengths), slice(layout.width)
+    scale, own = np.repeat(units, whole.lengths), slice(layout.proper.width)
     doubts = [
         *_gaps(placed, ~usable & placed & (sizes > 0), optional_advice(culprits)),
-        *code_warnings(values, layout, given.place),
+        *code_warnings(values[:, own], layout.proper, given.place),
         *_about_layout(given, law, rows, data.points, blocks),
     ]
     if known is None and len(data.points) == good < _FEW_RUNS:
@@ -169,7 +169,7 @@ def fit_runs(
             failed=runs - good,
             stop_reason="data",
             warnings=tuple(doubts),
-            output_names=layout.names,
+            output_names=layout.proper.names,
             seeded=None if blocks is None else SeededRuns(rows.points, values[usable], blocks),
         )
     return Surrogate(attrs.evolve(model, single_runs=_single_runs(rows, scale, own)))

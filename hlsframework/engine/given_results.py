@@ -8,13 +8,13 @@ import numpy as np
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
 from hlsframework._text import counted
-from hlsframework.contracts import Inputs
+from hlsframework.contracts import Inputs, Outcome
 from hlsframework.contracts.given_gradients import (
     check_gradient_inputs,
     differentiable,
     read_gradients,
 )
-from hlsframework.contracts.outcomes import places_of
+from hlsframework.contracts.outcomes import arranged, places_of
 from hlsframework.contracts.returned import batch_column, holds_curves, of_columns
 from hlsframework.runs.failures.codes import without_codes
 from hlsframework.runs.gradients import with_derivatives
@@ -60,13 +60,19 @@ def beside_gradients(
     values: Floats, layout: Layout, names: tuple[str, ...], given: Any, law: Inputs
 ) -> tuple[Floats, Layout]:
     """With the derivatives that are `given` for `y`, whose columns are `names`."""
+    if layout.proper is not layout:
+        raise InputError(
+            f"y holds derivatives already, such as {layout.names[-1]!r}. Give them all there, or "
+            "all in gradients."
+        )
     found = read_gradients(given, (len(values), len(names) or layout.width), names, law.names)
     check_gradient_inputs(list(found), law)
-    order = [column for name in layout.names for column in places_of(names)[name]] or slice(None)
+    found = {
+        by: arranged(Outcome(each, names=names), layout.columns).values
+        for by, each in found.items()
+    }
     results = Results(np.arange(len(values)), values, names=layout.columns)
-    results = with_derivatives(
-        results, {by: each[:, order] for by, each in found.items()}, differentiable(law)
-    )
+    results = with_derivatives(results, found, differentiable(law))
     added = (Output(optional=True),) * (results.values.shape[1] - layout.width)
     return results.values, Layout(layout.outputs + added, tuple(dict.fromkeys(results.names)))
 

@@ -136,7 +136,7 @@ class Loop:
         has_list = len(set(results.names)) < len(results.names)
         if program and has_list and not self.state.survey.declared:
             results = attrs.evolve(results, names=())
-        results = self.with_gradients(results, outcome.gradients)
+        results = self._with_gradients(results, outcome.gradients)
         complaint = self.state.complaint(results, outcome.unread)
         if not (program or complaint):
             self.state.check_width(results)
@@ -146,7 +146,7 @@ class Loop:
         self.state.check_room()
         return counted
 
-    def with_gradients(self, results: Results, gradients: Mapping[str, Floats]) -> Results:
+    def _with_gradients(self, results: Results, gradients: Mapping[str, Floats]) -> Results:
         named = self.state.survey.with_names(results) if gradients else results
         if not gradients or (self.state.survey.declared and not named.names):
             return results
@@ -159,7 +159,12 @@ class Loop:
             self.state.become(store.replay(self.state.survey.declared))
 
     def tell(
-        self, told: Results, unread: Mapping[str, str] | None = None, *, replace: bool
+        self,
+        told: Results,
+        unread: Mapping[str, str] | None = None,
+        gradients: Mapping[str, Floats] | None = None,
+        *,
+        replace: bool,
     ) -> Retold:
         """Take a user's results, in any order. Of a run's results the first counts.
 
@@ -168,8 +173,10 @@ class Loop:
         self._check_open()
         state = self.state
         if state.survey.usual_names and state.layout and not told.names:
-            fits = told.values.shape[1] == state.width  # an array is in the model's order
-            told = attrs.evolve(told, names=state.layout.columns) if fits else told
+            layout = state.layout.proper  # an array is in the model's order
+            fits = told.values.shape[1] == layout.width
+            told = attrs.evolve(told, names=layout.columns) if fits else told
+        told = self._with_gradients(told, gradients or {})
         if complaint := state.complaint(told, unread or {}):
             raise InputError(complaint)
         state.check_width(told)

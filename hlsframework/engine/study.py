@@ -147,8 +147,8 @@ class Study:
                 gradients, outcome.values.shape, outcome.names, inputs.names
             )
             check_gradient_inputs(list(derivatives), inputs)
-        told = self._loop.with_gradients(Results.of(ids, outcome), derivatives)
-        retold = self._loop.tell(told, outcome.unread, replace=replace)
+        told = Results.of(ids, outcome)
+        retold = self._loop.tell(told, outcome.unread, derivatives, replace=replace)
         if retold.conflicting:
             warnings.warn(retold.warning("replace=True"), HLSWarning, stacklevel=2)
 

@@ -180,6 +180,7 @@ def _of_part(
 def _derivative(recipe: Recipe, output: Part, part: Part) -> tuple[Ints, OutputRuns]:
     """Its rows among the output's, and its runs in the output's unit."""
     ratio, moments = part.unit / output.unit, part.data.moments
-    moments = Moments(moments.count, moments.mean * ratio, moments.squares * ratio**2)
+    # The square of the ratio alone overflows for a tiny output whose derivative is 0.
+    moments = Moments(moments.count, moments.mean * ratio, moments.squares * ratio * ratio)
     part = attrs.evolve(part, data=attrs.evolve(part.data, moments=moments, pilot=None))
     return np.searchsorted(output.rows, part.rows), _of_part(recipe, part, None, None, False)

@@ -66,6 +66,8 @@ def about_shared_noise(fits: list[OutputFit]) -> list[str]:
     """A warning if means lie far closer to the fit than their replicates' spread allows."""
     leading = [(fit.runs[0], fit.estimates[0]) for fit in fits if fit.estimates]
     for runs, result in leading:
+        if runs.gain is not None:  # Sobol draws do just that, by more than may have been measured
+            continue
         if not (rows := runs.counts > 1).any() or not runs.freedom[rows].all():
             continue
         own = runs.squares[rows] / runs.freedom[rows] / runs.counts[rows]

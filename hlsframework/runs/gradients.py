@@ -25,7 +25,9 @@ def derivative_of(name: str) -> tuple[str, str] | None:
 
 
 def without_derivatives(names: Sequence[str]) -> tuple[str, ...]:
-    return tuple(name for name in names if not derivative_of(name))
+    """A name such as ∂u/∂x is an output like any other, unless u is among the `names` too."""
+    given = set(names)
+    return tuple(name for name in names if not ((of := derivative_of(name)) and of[0] in given))
 
 
 def with_derivatives(
@@ -37,12 +39,13 @@ def with_derivatives(
     names = results.names or (("y",) if width == 1 else tuple(f"y{n + 1}" for n in range(width)))
     added = {}
     for by in (name for name in inputs if name in gradients):
-        if gradients[by].size != values.size:
+        table = np.asarray(gradients[by], dtype=float)
+        if table.squeeze().shape != values.squeeze().shape:
             raise InputError(
-                f"The gradients by {by!r} have shape {gradients[by].shape}. Give them that of the "
+                f"The gradients by {by!r} have shape {table.shape}. Give them that of the "
                 f"values, {values.shape}."
             )
-        table = gradients[by].reshape(values.shape)
+        table = table.reshape(values.shape)
         table = np.where(np.isfinite(table) & np.isfinite(values), table, np.nan)
         for name, columns in places_of(names).items():
             if len(columns) == 1:

@@ -125,8 +125,9 @@ def check_size(names: tuple[str, ...], width: int) -> None:
     lengths = [len(columns) for columns in places_of(names).values()]
     if (count := len(lengths) or width) > MAX_OUTPUTS:
         raise InputError(
-            f"There are {count:,} outputs, and the limit is {MAX_OUTPUTS:,}. Fit them in groups, "
-            "or if they lie along a curve, declare it with hls.Output(grid=...)."
+            f"There are {count:,} outputs, and the limit is {MAX_OUTPUTS:,}, in which each "
+            "derivative counts as one. Fit them in groups, or if they lie along a curve, declare "
+            "it with hls.Output(grid=...)."
         )
     if width > MAX_WIDTH or max(lengths) > MAX_CURVE:
         raise InputError(

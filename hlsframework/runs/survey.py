@@ -93,7 +93,7 @@ class Survey:
     def rare_names(self) -> list[str]:
         """Those that had numbers, but are no output because most runs lack them."""
         kept = self._lengths().keys() | self.declared.keys()
-        names = without_derivatives(sorted(self._seen.keys() - kept))
+        names = sorted(self._seen.keys() - kept - self._derivatives())
         return [name for name in names if self._seen[name].lengths]
 
     def complaint(self, results: Results, unread: Mapping[str, str]) -> str | None:
@@ -148,11 +148,16 @@ class Survey:
         if not self.named or (not self.declared and self.named < self.widths.total()):
             return {}
         found = sorted(self._seen, key=lambda name: (self._seen[name].place, name))
-        names = [name for name in without_derivatives(found) if self._is_wanted(name)]
-        declared = [name for name, output in self.declared.items() if output is not None]
+        derivatives = self._derivatives()
+        names = [name for name in found if name not in derivatives and self._is_wanted(name)]
+        declared = [name for name, out in self.declared.items() if out and name not in derivatives]
         names = declared if set(names) <= set(declared) else [*dict.fromkeys(names + declared)]
         names += [name for name in found if (pair := derivative_of(name)) and pair[0] in names]
         return {name: self._length(name) for name in names}
+
+    def _derivatives(self) -> set[str]:
+        names = [*self._seen, *self.declared]
+        return set(names).difference(without_derivatives(names))
 
     def _is_wanted(self, name: str) -> bool:
         if name in self.declared:
@@ -167,5 +172,6 @@ class Survey:
         return max(votes, key=lambda n: (votes[n], n), default=1)
 
     def _output(self, name: str, length: int) -> Output:
-        output = self.declared.get(name) or Output(optional=bool(derivative_of(name)))
+        is_derivative = derivative_of(name) and name in self._derivatives()
+        output = Output(optional=True) if is_derivative else self.declared.get(name) or Output()
         return output if length == length_of(output) else attrs.evolve(output, grid=range(length))

@@ -136,9 +136,18 @@ def _outcome(oracle: Any, batch: Batch) -> Outcome:
         shape = outcome.values.shape
         fits = len(shape) in (1, 2) and shape[0] == len(part) and outcome.values.size
         require(fits, f"{len(part)} runs gave values of shape {shape}")
+        _check_gradients(outcome, part)
         tables.append(outcome.values.reshape(len(part), -1))
         messages |= {start + row: text for row, text in outcome.messages.items()}
     return Outcome(_joined(tables), messages)
+
+
+def _check_gradients(outcome: Outcome, batch: Batch) -> None:
+    for name, table in outcome.gradients.items():
+        require(name in batch.names, f"there are gradients by {name!r}, which is no input")
+        fits = np.squeeze(table).shape == outcome.values.squeeze().shape
+        shapes = f"{np.shape(table)}, and the values {outcome.values.shape}"
+        require(fits, f"the gradients by {name!r} have shape {shapes}")
 
 
 def _joined(tables: list[Floats]) -> Floats:

@@ -2,6 +2,7 @@
 
 import attrs
 
+from hlsframework.contracts.given_gradients import differentiable
 from hlsframework.fitting.gradients.agreement import checked_against_values
 from hlsframework.fitting.gradients.derivatives import FEWEST_POINTS, Derivatives
 from hlsframework.fitting.gradients.joint_noise import JointNoise
@@ -10,6 +11,7 @@ from hlsframework.fitting.noise import Noise
 from hlsframework.fitting.output_runs import OutputRuns
 
 _PASSES = 2  # without replicates, the first fit's own errors pass for the gradients' noise
+_VALUES_ONLY = "This decoder fits values only, so the gradients were left out. Use 'auto'."
 
 
 @attrs.frozen(eq=False)
@@ -27,15 +29,14 @@ def joined(runs: OutputRuns, pilot: LinearFit, noise: Noise, *, rough: bool) -> 
     if not runs.derivatives:
         return Joined(runs, pilot)
     if not getattr(runs.recipe.decoder, "uses_gradients", False):
-        return Joined(
-            runs,
-            pilot,
-            warnings=(
-                "This decoder fits values only, so the gradients were left out. Use 'auto'.",
-            ),
-        )
-    derivatives = Derivatives.of(runs)
-    warnings = _about_missing(
+        return Joined(runs, pilot, warnings=(_VALUES_ONLY,))
+    usable = differentiable(runs.recipe.inputs)
+    warnings = _about_strays([by for by in runs.derivatives if by not in usable])
+    runs = attrs.evolve(
+        runs, derivatives={by: each for by, each in runs.derivatives.items() if by in usable}
+    )
+    derivatives = Derivatives.of(runs) if runs.derivatives else None
+    warnings += _about_missing(
         [name for name in runs.derivatives if not derivatives or name not in derivatives.columns]
     )
     if derivatives is None:
@@ -52,6 +53,15 @@ def joined(runs: OutputRuns, pilot: LinearFit, noise: Noise, *, rough: bool) -> 
         if joint.exact:
             break
     return Joined(runs, pilot, joint, warnings)
+
+
+def _about_strays(names: list[str]) -> tuple[str, ...]:
+    """A table may name a column as a derivative by anything."""
+    warning = (
+        f"The derivatives by {', '.join(map(repr, names[:8]))} were left out, as no continuous "
+        "input has that name. To fit such a column as an output, name it without the sign ∂."
+    )
+    return (warning,) * bool(names)
 
 
 def _about_missing(names: list[str]) -> tuple[str, ...]:
