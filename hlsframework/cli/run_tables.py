@@ -19,7 +19,7 @@ from hlsframework.runs.outputs import Declared, declared_columns
 from hlsframework.runs.results import NOT_FINITE, Results
 from hlsframework.store.database import RunStore
 from hlsframework.tables.labels import folded
-from hlsframework.tables.numerals import is_missing
+from hlsframework.tables.numerals import reads_as_nan
 from hlsframework.tables.table import Table
 
 # An input that was copied to six digits, or to a thousandth of its range, is still the same.
@@ -47,7 +47,7 @@ class Columns:
         spare = {name: j for j, name in enumerate(table.names) if name and j not in taken}
         remarks = [name for name, j in spare.items() if not table.is_numeric(j)]
         if len(remarks) == len(spare) and not declared:  # no run of this table has succeeded
-            return [name for name in spare if all(map(is_missing, table.text(name)))]
+            return [name for name in spare if all(map(reads_as_nan, table.text(name)))]
         for name in remarks:
             message = f"Column {name!r} is not taken for an output: it holds no numbers."
             warnings.warn(f"{message} Name the outputs with --target.", HLSWarning, stacklevel=2)

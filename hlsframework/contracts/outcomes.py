@@ -45,6 +45,11 @@ def _joined_gradients(
     return np.vstack(parts)
 
 
+def default_names(count: int) -> tuple[str, ...]:
+    """Of outputs that were given none: y, or y1, y2 and so on."""
+    return ("y",) if count == 1 else tuple(f"y{number + 1}" for number in range(count))
+
+
 def arranged(outcome: Outcome, names: tuple[str, ...]) -> Outcome:
     """`outcome` with the columns `names`: NaN for an output that it lacks, and no others.
 

@@ -22,7 +22,7 @@ from hlsframework.runs.layout import Layout
 from hlsframework.runs.outputs import (
     Declared,
     Output,
-    check_size,
+    check_output_count,
     declared_columns,
     declared_outputs,
 )
@@ -49,7 +49,7 @@ def read_results(
     results = survey.with_names(results)
     if complaint := survey.complaint(results, {}):
         raise InputError(complaint)
-    check_size(results.names, values.shape[1])
+    check_output_count(results.names, values.shape[1])
     survey.add(results)
     layout = survey.layout() or Layout.plain(values.shape[1])
     judged, culprits = layout.conformed(results)

@@ -162,7 +162,7 @@ class Recorder:
         if not change and "simulator" in known and "simulator" in self._stored:
             old, new = self._stored["simulator"], known["simulator"]
             change = fingerprint.simulator_change(old, new)
-            self.warnings = fingerprint.code_warnings(old, new)
+            self.warnings = fingerprint.edit_warnings(old, new)
         if change:
             raise InputError(
                 f"The store {self._store.name} holds runs of another problem: {change}. Undo the "

@@ -66,7 +66,7 @@ def first_noise(runs: OutputRuns, *, rough: bool) -> Noise:
     """
     no_fit = np.zeros(len(runs))
     if runs.known_std is None:
-        return _smoothed(runs, no_fit, runs.squares, runs.freedom.astype(float), rough=rough)
+        return _smoothed(runs, no_fit, rough=rough)
     known, freedom = runs.known_std**2, np.full(len(runs), _KNOWN_FREEDOM)
     function = _fitted(runs, no_fit, known * freedom, freedom, freedom > 0)
     return Noise(function, known, known, np.tile(known, (2, 1)), known, 0 * known)
@@ -104,20 +104,26 @@ def refined_noise(
     # Far out in a tail a fit is allowed to be wild, and its residuals say nothing of the noise.
     shares[runs.weights < _FAR_TAIL * runs.weights.mean()] = 0
     squares = runs.counts * (shares * (runs.means - held_out.values)) ** 2
-    return _smoothed(runs, means, runs.squares + squares, shares + runs.freedom)
+    return _smoothed(runs, means, (squares, shares))
 
 
 def noise_about(runs: OutputRuns, means: Floats, residuals: Floats | None, *, rough: bool) -> Noise:
     """From the replicates, and from any `residuals`, which are taken for noise in full."""
-    if residuals is None:
-        return _smoothed(runs, means, runs.squares, runs.freedom.astype(float), rough=rough)
-    squares = runs.squares + runs.counts * residuals**2
-    return _smoothed(runs, means, squares, runs.freedom.astype(float) + 1, rough=rough)
+    further = None if residuals is None else (runs.counts * residuals**2, np.ones(len(runs)))
+    return _smoothed(runs, means, further, rough=rough)
 
 
 def _smoothed(
-    runs: OutputRuns, means: Floats, squares: Floats, freedom: Floats, *, rough: bool = False
+    runs: OutputRuns,
+    means: Floats,
+    further: tuple[Floats, Floats] | None = None,
+    *,
+    rough: bool = False,
 ) -> Noise:
+    """From the replicates, and any `further` squares with their degrees of freedom."""
+    squares, freedom = runs.squares, runs.freedom.astype(float)
+    if further is not None:
+        squares, freedom = squares + further[0], freedom + further[1]
     if not squares.any():
         none = np.zeros(len(runs))
         constant = LogVarianceSeries.constant(0.0, runs.points.shape[1])
@@ -126,7 +132,9 @@ def _smoothed(
     smooth = seen = function.variance(runs.points, means)
     level = seen.max() <= _LEVEL * seen.min()
     if not (rough or level or np.count_nonzero(freedom) < _FEWEST_TO_CROSS):
-        smooth, pooled_variance, share = _cross_fitted(runs, function, means, squares, freedom)
+        smooth, pooled_variance, share = _cross_fitted(
+            runs, function, means, squares, freedom, replicates_only=further is None
+        )
         smooth, seen = (each + share * (pooled_variance - each) for each in (smooth, seen))
         if share == 1 and isinstance(function, LogVarianceSeries):
             function = LogVarianceSeries.constant(pooled_variance, runs.points.shape[1])
@@ -145,7 +153,13 @@ def _smoothed(
 
 
 def _cross_fitted(
-    runs: OutputRuns, function: NoiseFunction, means: Floats, squares: Floats, freedom: Floats
+    runs: OutputRuns,
+    function: NoiseFunction,
+    means: Floats,
+    squares: Floats,
+    freedom: Floats,
+    *,
+    replicates_only: bool,
 ) -> tuple[Floats, float, float]:
     """At each point the function of the other folds; the pooled variance; and its due share.
 
@@ -167,23 +181,32 @@ def _cross_fitted(
     mixtures = (
         np.maximum(smooth + share * (pooled - smooth), 1e-30 * pooled) for share in _POOLINGS
     )
-    deviances = [weights @ _deviance(runs, v, squares, freedom) for v in mixtures]
+    deviances = [
+        weights
+        @ (
+            _deviance_of_halves(runs.replicates, v)
+            if replicates_only
+            else _deviance(v, squares, freedom)
+        )
+        for v in mixtures
+    ]
     return smooth, pooled, float(_POOLINGS[np.argmin(deviances)])
 
 
-def _deviance(runs: OutputRuns, variances: Floats, squares: Floats, freedom: Floats) -> Floats:
-    """The gamma deviance, squares / v + freedom log v, of the `variances` v at each point.
+def _deviance(variances: Floats, squares: Floats, freedom: Floats) -> Floats:
+    """The gamma deviance, squares / v + freedom log v, of the `variances` v at each point."""
+    return squares / variances + freedom * np.log(variances)
 
-    If all the evidence is from replicates, each half is judged with the other half known. A
-    function that is merely too low somewhere is then mended by the other half, and costs little.
+
+def _deviance_of_halves(halves: Moments, variances: Floats) -> Floats:
+    """The same, where each half of a point's replicates is judged with the other half known.
+
+    A function that is merely too low somewhere is then mended by the other half, and costs little.
     A rare run is in one half only, and costs in full.
     """
-    if np.array_equal(freedom, runs.freedom):
-        squares, freedom = runs.replicates.squares[..., 0], runs.replicates.freedom.astype(float)
-        least = _STRENGTHS[0]
-        known = (least * variances[:, None] + squares[:, ::-1]) / (least + freedom[:, ::-1])
-        return np.sum(squares / known + freedom * np.log(known), axis=1)
-    return squares / variances + freedom * np.log(variances)
+    squares, freedom, least = halves.squares[..., 0], halves.freedom.astype(float), _STRENGTHS[0]
+    known = (least * variances[:, None] + squares[:, ::-1]) / (least + freedom[:, ::-1])
+    return np.sum(_deviance(known, squares, freedom), axis=1)
 
 
 def _fitted(

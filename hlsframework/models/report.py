@@ -11,6 +11,7 @@ import numpy as np
 from hlsframework._arrays import read_only
 from hlsframework._errors import HLSWarning
 from hlsframework._text import aligned, counted, printable, shortened
+from hlsframework.contracts.outcomes import default_names
 
 _ENDINGS = {
     "budget": "the budget is spent",
@@ -25,10 +26,8 @@ def _per_output(value: Any) -> Any:
 
 
 def output_names(given: Sequence[str], count: int) -> tuple[str, ...]:
-    """Those `given`, if they are one for each output; else y, or y1, y2 and so on."""
-    if len(given) == len(set(given)) == count:
-        return tuple(given)
-    return ("y",) if count == 1 else tuple(f"y{number + 1}" for number in range(count))
+    """Those `given`, if they are one for each output; else the `default_names`."""
+    return tuple(given) if len(given) == len(set(given)) == count else default_names(count)
 
 
 @attrs.frozen

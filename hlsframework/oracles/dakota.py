@@ -15,7 +15,7 @@ from hlsframework._errors import InputError
 from hlsframework.contracts import Batch, Outcome
 from hlsframework.contracts.given_gradients import chosen_inputs
 from hlsframework.execution.processes import exit_described
-from hlsframework.oracles.numerals import Entries, is_number, number, outcome_of
+from hlsframework.oracles.numerals import Entries, is_numeral, number, outcome_of
 from hlsframework.oracles.options import check_seed_is_free, count_option, texts
 from hlsframework.oracles.program import Program, inner_name
 
@@ -181,7 +181,7 @@ def _results(text: str, count: int) -> list[tuple[str, str]]:
     for word in (match[0] for match in re.finditer(r"\S+", text)):
         if word[0] == "[" or len(results) > count + 1:
             break
-        if is_number(word):
+        if is_numeral(word):
             results.append(("", word))
         elif results and not results[-1][0]:
             results[-1] = word, results[-1][1]
@@ -199,7 +199,7 @@ def _gradients(text: str, count: int, inputs: Sequence[str]) -> dict[str, Floats
             f"the results file lacks the gradients that were asked for: {count} in brackets, of "
             f"{len(inputs)} numbers each"
         )
-    if wrong := [word for row in rows for word in row if not is_number(word)]:
+    if wrong := [word for row in rows for word in row if not is_numeral(word)]:
         raise ValueError(f"the results file has {wrong[0][:80]!r} where a derivative should be")
     table = np.array([list(map(number, row)) for row in rows])
     return {name: column[None] for name, column in zip(inputs, table.T, strict=True)}

@@ -24,7 +24,7 @@ _NUMBER = re.compile(
 _ABSENT = ("null", "None", "NA")  # as JSON, Python and R write it
 
 
-def is_number(word: str) -> bool:
+def is_numeral(word: str) -> bool:
     """Also true of NaN, infinity, and the asterisks that Fortran prints for an overflow."""
     match = _NUMBER.fullmatch(word)
     return match is not None and not (match["bare"] and "." not in match["digits"])
@@ -32,7 +32,7 @@ def is_number(word: str) -> bool:
 
 def is_value(word: str) -> bool:
     """A number, or a word for none, which may stand where an output is expected by name."""
-    return word in _ABSENT or is_number(word)
+    return word in _ABSENT or is_numeral(word)
 
 
 def number(word: str) -> float:
@@ -40,7 +40,7 @@ def number(word: str) -> float:
     word = word.strip()
     if not word or word in _ABSENT:
         return math.nan
-    if (match := _NUMBER.fullmatch(word)) is None or not is_number(word):
+    if (match := _NUMBER.fullmatch(word)) is None or not is_numeral(word):
         raise ValueError(_not_finite("", word))
     if match["digits"]:
         return float(f"{match['digits']}e{match['exponent'] or match['bare'] or 0}")

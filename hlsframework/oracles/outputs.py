@@ -11,7 +11,7 @@ from hlsframework.oracles.numerals import (
     MAX_VALUES,
     Entries,
     check_count,
-    is_number,
+    is_numeral,
     is_value,
     outcome_of,
     words_of,
@@ -52,7 +52,7 @@ def matched_outputs(text: str, pattern: str) -> Outcome:
 
 
 def is_header(line: str) -> bool:
-    return line.lstrip()[0] not in "[{" and not any(map(is_number, words_of(line)))
+    return line.lstrip()[0] not in "[{" and not any(map(is_numeral, words_of(line)))
 
 
 def row_under(header: str, line: str, keys: Sequence[str]) -> Outcome:
@@ -81,7 +81,7 @@ def _backwards(text: str) -> Iterator[str]:
     if cut is None:
         return
     words = words_of(cut)
-    if all(map(is_number, words[1:-1] or words)):  # the first and last may be only pieces
+    if all(map(is_numeral, words[1:-1] or words)):  # the first and last may be only pieces
         raise ValueError(
             f"the output ends with more than {_MAX_RESULT_CHARS >> 20} MiB of numbers; print only "
             "the results, or pick them out with a pattern"
@@ -91,7 +91,7 @@ def _backwards(text: str) -> Iterator[str]:
 
 def _is_row(words: list[str], named: bool) -> bool:
     """Under a header that is asked for by name, a cell may also be empty."""
-    return all(is_value(word) or not word if named else is_number(word) for word in words)
+    return all(is_value(word) or not word if named else is_numeral(word) for word in words)
 
 
 def _table(lines: Iterator[str], by_name: bool) -> Entries:
@@ -131,7 +131,7 @@ def _named_lines(lines: Iterator[str], by_name: bool) -> Entries:
     for line in chain([last], lines):
         if not (pairs := _pairs(line)):
             # After a line of numbers, "time 0.3" is more likely a remark than the result.
-            if not by_name and all(map(is_number, words_of(line))):
+            if not by_name and all(map(is_numeral, words_of(line))):
                 entries.clear()
             break
         entries += reversed(pairs)
@@ -169,4 +169,4 @@ def _pairs(line: str) -> Entries:
 
 
 def _is_name(text: str) -> bool:
-    return text[:1].isidentifier() and not any(map(is_number, text.split()))
+    return text[:1].isidentifier() and not any(map(is_numeral, text.split()))

@@ -10,7 +10,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats
 from hlsframework._errors import InputError
-from hlsframework.contracts.outcomes import places_of
+from hlsframework.contracts.outcomes import default_names, places_of
 from hlsframework.runs.results import Results
 
 
@@ -35,8 +35,7 @@ def with_derivatives(
 ) -> Results:
     """With a column for the derivative of each output by each of those `inputs` that has one."""
     values = results.values
-    width = values.shape[1]
-    names = results.names or (("y",) if width == 1 else tuple(f"y{n + 1}" for n in range(width)))
+    names = results.names or default_names(values.shape[1])
     added = {}
     for by in (name for name in inputs if name in gradients):
         table = np.asarray(gradients[by], dtype=float)

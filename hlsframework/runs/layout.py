@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from hlsframework._arrays import Bools, Floats, Ints
-from hlsframework.contracts.outcomes import places_of
+from hlsframework.contracts.outcomes import default_names, places_of
 from hlsframework.runs.gradients import without_derivatives
 from hlsframework.runs.outputs import Output, length_of
 from hlsframework.runs.results import Results
@@ -66,10 +66,7 @@ class Layout:
         return self.width > len(self.outputs)
 
     def label(self, output: int) -> str:
-        """Its name, or else y, or y1, y2 and so on."""
-        if self.names:
-            return self.names[output]
-        return "y" if len(self.outputs) == 1 else f"y{output + 1}"
+        return (self.names or default_names(len(self.outputs)))[output]
 
     def over_outputs(self, reduction: np.ufunc, table: np.ndarray) -> np.ndarray:
         """`table`, (..., columns), with each curve's columns reduced to one."""

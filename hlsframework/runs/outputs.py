@@ -104,7 +104,7 @@ def declared_outputs(given: Any) -> Declared:
                 "hls.Output(lower=0, upper=1), or None to leave that output out."
             )
     columns = declared_columns(given)
-    check_size(columns, len(columns))
+    check_output_count(columns, len(columns))
     return dict(given)
 
 
@@ -118,7 +118,7 @@ def declared_columns(declared: Declared) -> tuple[str, ...]:
     return tuple(name for name, output in declared.items() for _ in range(length_of(output)))
 
 
-def check_size(names: tuple[str, ...], width: int) -> None:
+def check_output_count(names: tuple[str, ...], width: int) -> None:
     """Of a run with `width` values, and the name of each one's output, or no names."""
     if width <= MAX_OUTPUTS:
         return

@@ -13,7 +13,7 @@ from hlsframework._errors import InputError
 from hlsframework.runs.gradients import without_derivatives
 from hlsframework.runs.layout import Layout
 from hlsframework.runs.moments import Moments, Observations
-from hlsframework.runs.outputs import MAX_WIDTH, check_room, check_size
+from hlsframework.runs.outputs import MAX_WIDTH, check_output_count, check_room
 from hlsframework.runs.results import NOT_FINITE, Results
 from hlsframework.runs.rounds import Round
 from hlsframework.runs.single_runs import RunSample
@@ -160,7 +160,7 @@ class StudyState:
             raise InputError("A run gave 0 outputs. It must give at least one.")
         # An array that does not fit what was declared is kept, as it may once that is mended.
         if results.names or not self.survey.declared or width > MAX_WIDTH:
-            check_size(results.names, width)
+            check_output_count(results.names, width)
 
     def complaint(self, results: Results, unread: Mapping[str, str]) -> str | None:
         """Why `results`, while no run has succeeded, cannot be what was declared."""

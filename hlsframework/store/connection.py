@@ -46,7 +46,7 @@ def connect_to_read(file: Path) -> sqlite3.Connection:
     return database
 
 
-def is_blank(database: sqlite3.Connection, name: str) -> bool:
+def is_unused(database: sqlite3.Connection, name: str) -> bool:
     """Whether the file has no content yet. One that is not ours, or too new, is refused."""
     (application,) = database.execute("PRAGMA application_id").fetchone()
     (version,) = database.execute("PRAGMA user_version").fetchone()

@@ -59,7 +59,7 @@ class RunStore:
             store = cls(str(path), connection.connect(file), lock, created)
             store._query("PRAGMA journal_mode = WAL")
             store._query("PRAGMA synchronous = NORMAL")
-            if connection.is_blank(store._database, store.name):
+            if connection.is_unused(store._database, store.name):
                 store._database.executescript(connection.SCHEMA)
             lock.mark_presence()
         return store
@@ -72,7 +72,7 @@ class RunStore:
             raise InputError(f"There is no store at {path}.")
         with explained(str(path)):
             store = cls(str(path), connection.connect_to_read(file))
-            connection.is_blank(store._database, store.name)
+            connection.is_unused(store._database, store.name)
         return store
 
     @classmethod
@@ -104,7 +104,7 @@ class RunStore:
     def settings(self) -> State:
         """Empty if the store holds no study."""
         with explained(self.name):
-            if connection.is_blank(self._database, self.name) or not any(
+            if connection.is_unused(self._database, self.name) or not any(
                 self._query(f"SELECT 1 FROM {table} LIMIT 1").fetchall()
                 for table in connection.TABLES
             ):

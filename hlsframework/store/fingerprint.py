@@ -83,7 +83,7 @@ def without_values(simulator: State, names: Collection[str]) -> State:
     )
 
 
-def code_warnings(old: State, new: State) -> tuple[str, ...]:
+def edit_warnings(old: State, new: State) -> tuple[str, ...]:
     """About the parts that differ. Release 1 kept only `code`, one digest of fewer things."""
     before, now = old.get("parts"), new["parts"]
     changed = [name for name in now if before and before.get(name, now[name]) != now[name]]

@@ -65,7 +65,7 @@ def is_value(cell: str) -> bool:
     return any(value is not None and value == value for value in values)
 
 
-def is_missing(cell: str) -> bool:
+def reads_as_nan(cell: str) -> bool:
     value = parse(cell, ".")
     return value is not None and value != value
 

@@ -12,7 +12,7 @@ from hlsframework.contracts import Family, FamilyContext, Gradients, Predictor, 
 from hlsframework.contracts.lack_of_fit import gradient_precisions
 from hlsframework.contracts.least_squares import cross_weighted
 from hlsframework.fitting.blend.stacking import Stack
-from hlsframework.fitting.blend.workers import announce, side_by_side
+from hlsframework.fitting.blend.workers import announce, concurrently
 from hlsframework.fitting.linear import LinearFit, decoder_context, fit_linear
 from hlsframework.fitting.noise import Noise
 from hlsframework.fitting.output_runs import HeldOut, OutputRuns
@@ -153,7 +153,7 @@ def enter(
         context = _context(runs, noise, bounds, (_PREPARING, number))
         return checked.prepare(family, attrs.evolve(context, linear=pilot))
 
-    ready = side_by_side([partial(prepare, n, family) for n, (_, family) in enumerate(families)])
+    ready = concurrently([partial(prepare, n, family) for n, (_, family) in enumerate(families)])
     candidates = [
         Candidate(
             name,
@@ -241,7 +241,7 @@ def _fit_each(
     # Those that need the linear fit wait for it on one thread.
     waiting = [number for number, each in enumerate(candidates) if each.needs_linear]
     groups = [waiting] * bool(waiting) + [[n] for n in range(len(candidates)) if n not in waiting]
-    results = side_by_side([partial(fit, group, group is waiting) for group in groups])
+    results = concurrently([partial(fit, group, group is waiting) for group in groups])
     fits = {n: f for pair in zip(groups, results, strict=True) for n, f in zip(*pair, strict=True)}
     return [fits[number] for number in range(len(candidates))], next(iter(linear), None)
 

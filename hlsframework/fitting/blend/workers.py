@@ -34,7 +34,7 @@ def announce(text: str) -> None:
         show(text)
 
 
-def side_by_side(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
+def concurrently(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Their results, in order. Each has its own random stream, so threads change no result."""
     threads = min((_current.get() or _Workers()).threads, len(tasks))
     if threads <= 1:

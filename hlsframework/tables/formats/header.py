@@ -11,7 +11,7 @@ import attrs
 
 from hlsframework.tables.formats.lines import is_comment, record_end, split, trimmed, uncommented
 from hlsframework.tables.labels import folded, unguarded
-from hlsframework.tables.numerals import is_missing, is_number
+from hlsframework.tables.numerals import is_number, reads_as_nan
 
 _SAMPLE_LINES = 200
 _LONG_LINE = 2_000  # characters
@@ -50,7 +50,7 @@ def read_with(lines: Sequence[str], filled: list[int], delimiter: str, wanted: s
     named = max(hits, key=hits.__getitem__) if any(hits.values()) else None
 
     def is_row(n: int) -> bool:
-        good = sum(numbers[n][j] or is_missing(cells[n][j]) for j in numeric if j < len(cells[n]))
+        good = sum(numbers[n][j] or reads_as_nan(cells[n][j]) for j in numeric if j < len(cells[n]))
         return any(numbers[n]) and 2 * good > len(numeric) and n != named
 
     def fits(n: int) -> bool:

@@ -19,7 +19,7 @@ from hlsframework.tables.formats.lines import (
     uncommented,
 )
 from hlsframework.tables.labels import folded, unguarded
-from hlsframework.tables.numerals import is_missing, is_number, is_value
+from hlsframework.tables.numerals import is_number, is_value, reads_as_nan
 
 DELIMITERS = ("\t", ";", ",", "|", " ", SEPARATOR)  # the last makes a table of one column
 _CELL_LINES = 1000  # over which a quoted cell may run
@@ -148,11 +148,11 @@ def _without_annotations(
     labelled -= set(reading.numeric)  # where a word such as "average" is a category
 
     def holds_units(cells: list[str]) -> bool:
-        written = "-" in cells or not all(map(is_missing, cells))
+        written = "-" in cells or not all(map(reads_as_nan, cells))
         return wide and bool(reading.numeric) and written and not any(map(is_value, cells))
 
     def is_footer(cells: list[str]) -> bool:
-        filled = [j for j, cell in enumerate(cells) if not is_missing(cell)]
+        filled = [j for j, cell in enumerate(cells) if not reads_as_nan(cell)]
         if not filled or (filled[0] in labelled and len(cells) == len(reading.names)):
             return False
         is_note = wide and len(filled) == 1 and not is_value(cells[filled[0]])
