@@ -20,7 +20,7 @@ from hlsframework.models.report import Failure
 RECORD = Path(__file__).with_name("public_api.txt")
 MODULES = ("", ".contracts", ".problems", ".sklearn", ".testing")
 # Users read these, and never build them.
-RESULTS = {"Check", "Design", "DesignCase", "Failure", "Inputs", "Report"}
+RESULTS = {"Check", "Design", "DesignCase", "Failure", "Gradients", "Inputs", "Report"}
 RESULTS |= {"SobolIndices", "Surrogate", "Validation"}
 
 

@@ -38,12 +38,7 @@ class Gradients:
 
     def of(self, function: Callable[[Floats], Floats]) -> Floats:
         """The combinations, (g, q, ...), of a function from points to (k, ...)."""
-        return self.combined(function(self.points.reshape(-1, self.points.shape[2])))
-
-    def combined(self, values: Floats) -> Floats:
-        """The same, from the function's `values` at all the `points` in order, (g (1 + q), ...)."""
-        table = values.reshape(*self.points.shape[:2], np.prod(values.shape[1:], dtype=int))
-        return (self._weights @ table).reshape(*self.means.shape, *values.shape[1:])
+        return combined(self, function(self.points.reshape(-1, self.points.shape[2])))
 
     @cached_property
     def _weights(self) -> Floats:
@@ -51,19 +46,34 @@ class Gradients:
         steps = self.factors[..., 1:]
         return np.concatenate([self.factors[..., :1] - steps.sum(axis=2, keepdims=True), steps], 2)
 
-    def standardised(self, centre: Callable[[Floats], Floats] | float, scale: float) -> "Gradients":
-        """Those of (f - centre) / scale."""
-        shift = self.of(centre) if callable(centre) else centre * self.factors[..., 0]
-        return attrs.evolve(
-            self, means=(self.means - shift) / scale, variances=self.variances / scale**2
-        )
 
-    def among(self, chosen: Bools | Ints | slice, size: int) -> "Gradients | None":
-        """Those of the design that has the `chosen` of its `size` points, if any are left."""
-        places = np.full(size, -1)
-        places[chosen] = np.arange(len(places[chosen]))
-        kept = places[self.rows] >= 0
-        if not kept.any():
-            return None
-        arrays = {name: each[kept] for name, each in attrs.asdict(self, recurse=False).items()}
-        return Gradients(**arrays | {"rows": places[self.rows[kept]]})
+def combined(gradients: Gradients, values: Floats) -> Floats:
+    """`Gradients.of` a function with those `values` at all the points, (g (1 + q), ...)."""
+    table = values.reshape(*gradients.points.shape[:2], np.prod(values.shape[1:], dtype=int))
+    return (gradients._weights @ table).reshape(*gradients.means.shape, *values.shape[1:])
+
+
+def standardised(
+    gradients: Gradients, centre: Callable[[Floats], Floats] | float, scale: float
+) -> Gradients:
+    """Those of (f - centre) / scale."""
+    shift = gradients.of(centre) if callable(centre) else centre * gradients.factors[..., 0]
+    return attrs.evolve(
+        gradients, means=(gradients.means - shift) / scale, variances=gradients.variances / scale**2
+    )
+
+
+def part_of(gradients: Gradients, kept: Bools | slice) -> Gradients:
+    """At those of the g points that are `kept`."""
+    arrays = attrs.asdict(gradients, recurse=False)
+    return Gradients(**{name: each[kept] for name, each in arrays.items()})
+
+
+def among(gradients: Gradients | None, chosen: Bools | Ints, size: int) -> Gradients | None:
+    """Those of the design that has the `chosen` of its `size` points, if any are left."""
+    if gradients is None:
+        return None
+    places = np.full(size, -1)
+    places[chosen] = np.arange(len(places[chosen]))
+    rows = places[gradients.rows]
+    return part_of(attrs.evolve(gradients, rows=rows), rows >= 0) if (rows >= 0).any() else None

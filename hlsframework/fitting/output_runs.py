@@ -8,6 +8,7 @@ import numpy as np
 from hlsframework._arrays import Bools, Floats, Ints
 from hlsframework._streams import Stream, stream
 from hlsframework.contracts import Gradients
+from hlsframework.contracts.gradients import among
 from hlsframework.fitting.given_noise import (
     given_noise_std,
     known_noise_std,
@@ -114,7 +115,7 @@ class OutputRuns:
             replicates=self.replicates[rows],
             folds=self.folds[rows],
             derivatives={},
-            gradients=self.gradients and self.gradients.among(rows, len(self)),
+            gradients=among(self.gradients, rows, len(self)),
             known_std=part(self.known_std),
             weighting_std=part(self.weighting_std),
         )

@@ -14,6 +14,7 @@ from hlsframework._errors import InputError, suggest
 from hlsframework.components.families.link_training import Target, linearised, settled
 from hlsframework.components.families.polynomial import PolynomialFamily, auto_expansion
 from hlsframework.contracts import Family, FamilyContext, GradedSpace, Predictor, RestoreContext
+from hlsframework.contracts.gradients import among, standardised
 from hlsframework.models.link import LINKS, Linked
 
 _FEW_TERMS = 150  # on the folds: a link is of use only where it makes the mean simple
@@ -111,7 +112,7 @@ def _thinned(context: FamilyContext) -> FamilyContext:
     if count <= most:
         return context
     rows = context.rng.choice(count, most, replace=False)
-    context = attrs.evolve(context, gradients=gradients and gradients.among(rows, count))
+    context = attrs.evolve(context, gradients=among(gradients, rows, count))
     names = ("points", "weights", "counts", "means", "variances")
     return attrs.evolve(context, **{name: getattr(context, name)[rows] for name in names})
 
@@ -126,7 +127,7 @@ def _reweighted(
 ) -> tuple[Linked, float]:
     """The fit that starts from `eta` at the `_places`, and its leave-one-out loss."""
     link, means, variances = LINKS[name], context.means / scale, context.variances / scale**2
-    gradients, count = context.gradients and context.gradients.standardised(0, scale), len(means)
+    gradients, count = context.gradients and standardised(context.gradients, 0, scale), len(means)
     working = attrs.evolve(
         context, gradients=gradients and linearised(gradients, link, eta[count:])
     )

@@ -6,6 +6,7 @@ import scipy
 
 from hlsframework._arrays import Floats
 from hlsframework.contracts import Gradients
+from hlsframework.contracts.gradients import combined
 from hlsframework.contracts.lack_of_fit import gradient_precisions
 from hlsframework.models.expansion import Expansion
 from hlsframework.models.link import Link
@@ -27,7 +28,7 @@ class Target:
         """What the rows measure, from `values` at the points and then at the gradients' points."""
         if self.gradients is None:
             return values
-        further = self.gradients.combined(values[len(self.means) :])
+        further = combined(self.gradients, values[len(self.means) :])
         return np.concatenate([values[: len(self.means)], further.reshape(-1, *values.shape[1:])])
 
     def misses(self, eta: Floats) -> Floats:
@@ -49,12 +50,12 @@ def linearised(gradients: Gradients, link: Link, eta: Floats) -> Gradients:
     """
     slopes = link.slope(eta)
     factors = gradients.factors * slopes.reshape(len(gradients.rows), 1, -1)
-    factors[..., 0] = gradients.combined(slopes)
-    misses = gradients.means - gradients.combined(link.mean(eta))
+    factors[..., 0] = combined(gradients, slopes)
+    misses = gradients.means - combined(gradients, link.mean(eta))
     working = attrs.evolve(gradients, factors=factors)
     return attrs.evolve(
         working,
-        means=working.combined(eta) + misses,
+        means=combined(working, eta) + misses,
         variances=gradients.variances
         + _CURVATURE**2 * np.maximum(misses**2 - 4 * gradients.variances, 0),
         spread=gradients.spread * (slopes.reshape(len(gradients.rows), -1)[:, :1] ** 2 + 1e-12),

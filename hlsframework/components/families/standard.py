@@ -7,6 +7,7 @@ from hlsframework._arrays import Floats, Ints
 from hlsframework.components.bases import Polynomial
 from hlsframework.components.tails import tail_variance
 from hlsframework.contracts import BasisContext, FamilyContext, Gradients, ProductSpace
+from hlsframework.contracts.gradients import among, combined, standardised
 from hlsframework.inputs.law import IndependentInputs
 from hlsframework.models.coordinates import Coordinates
 
@@ -44,10 +45,10 @@ class StandardRuns:
         rows = context.rng.permutation(len(weights))[:most]
         points, gradients = context.points[rows], context.gradients
         arrays = [(context.means[rows] - centre) / scale, noise[rows] / scale**2, 1 / weights[rows]]
-        if gradients := gradients and gradients.among(
-            rows[: most // gradients.means.shape[1]], len(weights)
+        if gradients := gradients and among(
+            gradients, rows[: most // gradients.means.shape[1]], len(weights)
         ):
-            gradients = gradients.standardised(centre, scale)
+            gradients = standardised(gradients, centre, scale)
             points = np.vstack([points, *gradients.points])
             more = gradients.means, gradients.variances, gradients.spread * context.weights.mean()
             arrays = list(map(np.append, arrays, more))
@@ -59,7 +60,7 @@ class StandardRuns:
         """What the rows measure, (..., rows), of functions with those `values` at `z`."""
         if self.gradients is None:
             return values
-        further = self.gradients.combined(values[..., self.count :].T)
+        further = combined(self.gradients, values[..., self.count :].T)
         further = further.reshape(-1, *values.shape[:-1]).T
         return np.concatenate([values[..., : self.count], further], axis=-1)
 

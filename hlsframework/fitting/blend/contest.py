@@ -9,6 +9,7 @@ import numpy as np
 
 from hlsframework._arrays import Bools, Floats
 from hlsframework.contracts import Family, FamilyContext, Gradients, Predictor, checked
+from hlsframework.contracts.gradients import among
 from hlsframework.contracts.lack_of_fit import gradient_precisions
 from hlsframework.contracts.least_squares import cross_weighted
 from hlsframework.fitting.blend.stacking import Stack
@@ -132,7 +133,7 @@ class Contest:
         if (gradients := runs.gradients) is None or not (kept := held[gradients.rows]).any():
             return stack
         misses = np.stack([each.misses[kept] for each in self.candidates], axis=-1)
-        own = gradients.among(held, len(runs))
+        own = among(gradients, held, len(runs))
         assert own is not None
         precisions = np.max([gradient_precisions(own, each.T) for each in misses.T], axis=0)
         return stack.with_rows(
@@ -205,7 +206,7 @@ def _fit_fold(contest: Contest, candidates: list[Candidate], fold: int) -> None:
         candidate.fits.append(fit)
         said = checked.predict(candidate.family, fit, runs.points[held])
         candidate.held_out.values[held], candidate.held_out.variances[held] = said
-        if runs.gradients and (own := runs.gradients.among(held, len(runs))):
+        if runs.gradients and (own := among(runs.gradients, held, len(runs))):
             candidate.misses[held[runs.gradients.rows]] = _misses(own, fit)
 
 

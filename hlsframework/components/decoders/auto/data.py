@@ -7,6 +7,7 @@ import numpy as np
 
 from hlsframework._arrays import Floats, Ints, row_blocks
 from hlsframework.contracts import Gradients
+from hlsframework.contracts.gradients import among, part_of
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +38,7 @@ class Data:
         part = Data(
             self.points[rows], self.means[rows], self.noise[rows], self.inverse_weights[rows]
         )
-        return part.with_gradients(self.gradients and self.gradients.among(rows, len(self.points)))
+        return part.with_gradients(among(self.gradients, rows, len(self.points)))
 
     def variances(self, misfit: float) -> Floats:
         """Of each mean about the best fit: noise + misfit / w."""
@@ -54,8 +55,6 @@ class Data:
             for rows in row_blocks(
                 len(whole.rows), size * whole.points.shape[1], entries=entries // 8
             ):
-                part = Gradients(
-                    **{k: v[rows] for k, v in attrs.asdict(whole, recurse=False).items()}
-                )
+                part = part_of(whole, rows)
                 values = part.of(terms).reshape(part.means.size, -1)
                 yield slice(start, start := start + len(values)), values

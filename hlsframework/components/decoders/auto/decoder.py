@@ -27,6 +27,7 @@ from hlsframework.contracts import (
     Space,
     evaluate_in_blocks,
 )
+from hlsframework.contracts.gradients import standardised
 from hlsframework.contracts.grading import Grading
 from hlsframework.contracts.least_squares import cross_weighted
 
@@ -62,8 +63,8 @@ class AutoDecoder:
         unseen = _unseen_misfit(context)
         tails = tail_variance(noise, context.weights)
         noise = noise + rounding + unseen / context.weights
-        gradients = context.gradients and context.gradients.standardised(
-            partial(_sum_of, terms.space, centre), scale
+        gradients = context.gradients and standardised(
+            context.gradients, partial(_sum_of, terms.space, centre), scale
         )
         terms, prior = _with_prior(context, terms, scale)
         fixed = not (isinstance(context.space, ProductSpace) and context.space.adaptive)
