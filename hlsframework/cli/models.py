@@ -112,10 +112,13 @@ def report(model: str, output: str | None, study: str | None) -> None:
 )
 @click.option("--name", default="predict", show_default=True, help="The function's name.")
 def export(model: str, output: str | None, language: str | None, name: str) -> None:
-    """Write a polynomial model as source code that needs no library."""
+    """Write a model as source code that needs no library.
+
+    It must be on the polynomial basis, alone or in a blend of the built-in families.
+    """
     check_output(output, model)
     language = language or _LANGUAGES.get(Path(output or "").suffix.lower(), "python")
-    needs_code = "Only a polynomial model can be exported."
+    needs_code = "Only a model on the 'polynomial' basis can be exported."
     source = load_model(model, None, needs_code=needs_code).export(language, name=name)
     with opened(output) as stream:
         stream.write(source)

@@ -71,7 +71,8 @@ class Decoder(Protocol):
 
     Optional: ``needs_noise`` (True) and ``dense`` (False), as for an allocator; ``shrinks``
     (False), whether it pulls coefficients towards a prior, and so is biased but can do with fewer
-    points than functions.
+    points than functions; ``uses_gradients`` (False), whether it fits the context's ``gradients``
+    too.
     """
 
     def decode(self, context: DecoderContext) -> Fit:

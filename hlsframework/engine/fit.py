@@ -46,8 +46,9 @@ def fit(
         numpy Generator, and returns shape (k,) or (k, outputs), or a dict of them. For others, see
         `RunOracle`, `FieldOracle`, `CommandOracle`, `DakotaOracle` and `UMBridgeOracle`.
     inputs : mapping, list or Inputs
-        Each input's law: ``(low, high)`` for uniform, a number for a constant, or a scipy
-        distribution. The entries of a list are named x1, x2 and so on.
+        Each input's law: ``(low, high)`` for uniform, a number for a constant, a scipy
+        distribution, a range or list of values, or a list or `Choice` of categories. If `inputs`
+        is itself a list, they are named x1, x2 and so on.
     budget : int
         The runs to make, counting pilot runs, failed runs and retries. It is spent exactly,
         unless `tolerance` is met first.

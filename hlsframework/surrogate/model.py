@@ -99,7 +99,7 @@ class Surrogate(Decisions):
 
     @property
     def coefficients(self) -> Floats:
-        """In the orthonormal basis: (terms,), or (terms, outputs)."""
+        """In the orthonormal basis: (terms,), or (terms, outputs). A blend is projected on it."""
         return drop_lone_output(self._outputs.coefficients)
 
     def __call__(self, x: Any) -> Floats:
