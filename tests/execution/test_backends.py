@@ -99,6 +99,7 @@ def test_backend_that_gives_its_results_together_gives_the_serial_model():
     assert np.array_equal(pooled, coefficients())
 
 
+@pytest.mark.skipif(joblib.__version__.startswith("1.4."), reason="its loky takes no initializer")
 def test_loky_backend_keeps_its_options_and_a_crash_among_quick_runs_costs_one():
     doomed = hls.Study(INPUTS, **SMALL).ask().seeds[7]
 

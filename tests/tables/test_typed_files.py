@@ -96,11 +96,17 @@ def test_a_limit_or_a_missing_library_is_named(monkeypatch, path, module):
         read_table(path)
 
 
+def read_workbook(path):
+    """Without pandas.read_excel, which refuses the oldest openpyxl that we support."""
+    header, *rows = openpyxl.load_workbook(path, data_only=True).active.values
+    return pandas.DataFrame(rows, columns=header, dtype=object)
+
+
 @pytest.mark.parametrize(
     ("path", "read"),
     [
         ("p.csv.gz", lambda path: pandas.read_csv(path, dtype={"code": str})),
-        ("p.xlsx", lambda path: pandas.read_excel(path, dtype=object)),
+        ("p.xlsx", read_workbook),
         ("p.parquet", pandas.read_parquet),
     ],
 )
