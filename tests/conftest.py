@@ -1,4 +1,5 @@
 import gc
+import os
 import sys
 
 import numpy as np
@@ -6,6 +7,12 @@ import pytest
 
 from hlsframework.contracts import BasisContext
 from hlsframework.inputs.law import as_inputs
+
+
+def pytest_configure(config):
+    if config.getoption("numprocesses", None):  # the workers inherit these, and fill the cores
+        for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
 
 
 def pytest_collection_finish():
