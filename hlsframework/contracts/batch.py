@@ -9,7 +9,7 @@ import numpy as np
 from hlsframework._arrays import Floats, Ints
 from hlsframework.contracts.values import Outcome
 from hlsframework.inputs.choice import Label
-from hlsframework.inputs.scrambled import scrambled_sobol
+from hlsframework.inputs.scrambled import MAX_DIMENSION, scrambled_sobol
 
 MAX_SEED = 2**31 - 1
 
@@ -91,6 +91,17 @@ class Batch:
         self._handed["rng"] = _position(rng)
         return rng
 
+    def uniform(self, dimension: int) -> Floats:
+        """All of each run's random numbers, uniform on (0, 1): shape (k, dimension). Call it once.
+
+        They are scrambled Sobol points if the oracle has ``takes_sobol = True``, and the study has
+        planned them. Otherwise they are independent.
+        """
+        if self._sobol is None or dimension > MAX_DIMENSION:
+            return np.maximum(self.rng.random((len(self), dimension)), 2.0**-54)
+        self._handed["seeds"] = True
+        return scrambled_sobol(self._key, *self._sobol, dimension)
+
     def row(self, number: int) -> dict[str, Any]:
         """One run's inputs by name: floats, ints for inputs with whole values, and labels."""
         row: dict[str, Any] = {}
@@ -102,12 +113,8 @@ class Batch:
         return row
 
 
-def sobol_draws(batch: Batch, dimension: int) -> Floats | None:
-    """A point of the unit cube for each run, if the study has planned Sobol draws for them."""
-    if batch._sobol is None:
-        return None
-    batch._handed["seeds"] = True
-    return scrambled_sobol(batch._key, *batch._sobol, dimension)
+def has_sobol_draws(batch: Batch) -> bool:
+    return batch._sobol is not None
 
 
 def drew_randomness(batch: Batch) -> bool:

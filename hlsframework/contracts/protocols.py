@@ -138,6 +138,9 @@ class Oracle(Protocol):
     enforces its own ``timeout``, gets a KeyboardInterrupt to clean up after when a study is
     stopped, and a wrong number of outputs fails that run only.
 
+    With ``takes_sobol`` (False), all its randomness comes from ``batch.uniform``, and the study may
+    make that Sobol points.
+
     A random field also has ``draw_latent(k, rng)``, which gives k rows z, and ``g(x, z)``, which
     works row by row. A random subspace then holds z fixed, instead of running one seed at a time.
     """

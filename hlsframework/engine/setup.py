@@ -41,8 +41,8 @@ class Setup:
 
     @property
     def draws(self) -> str | None:
-        """Of a field: "sobol", "independent", or None for Sobol draws as long as they help."""
-        if not getattr(self.oracle, "_takes_sobol", False):
+        """ "sobol", "independent", or None for Sobol draws as long as they help."""
+        if not getattr(self.oracle, "takes_sobol", False):
             return "independent"
         return getattr(self.oracle, "draws", None) or (
             None if self.method.adaptive else "independent"

@@ -66,10 +66,14 @@ class SobolGain:
 
         exponent = _root(lambda b: shares @ (ratios / expected(b) - 1))
         relative = ratios / expected(exponent)
-        slope = shares @ np.log(expected(exponent) / expected(exponent + 1))
-        error = np.linalg.norm(shares * np.maximum(np.abs(relative - 1), 1)) / max(slope, 1e-9)
-        if exponent <= _CLEAR * error:
-            return cls(counts, exponent, float(error))
+        # Failed draws may hold the gain far below that of whole nets, so b is stated as it was met.
+        logs = shares @ np.log(counts[seen].mean(axis=1))
+        met = float(
+            shares.sum() * np.log(shares @ expected(0) / (shares @ expected(exponent))) / logs
+        )
+        error = float(np.linalg.norm(shares * np.maximum(np.abs(relative - 1), 1)) / logs)
+        if met <= _CLEAR * error:
+            return cls(counts, met, error)
         means = pooled.mean.mean(axis=1)
         context = NoiseContext(
             inputs=inputs,
@@ -86,7 +90,7 @@ class SobolGain:
         # The noisiest points tend to gain least, and it is their sum that the error bars need.
         local *= max(1, shares @ relative / (shares @ local[seen]))
         worth = worth_of(counts, sobol, exponent, local[:, None])
-        return cls(np.minimum(worth, _MOST_WORTH).round().astype(np.int64), exponent, float(error))
+        return cls(np.minimum(worth, _MOST_WORTH).round().astype(np.int64), met, error)
 
 
 def worth_of(counts: Ints, sobol: Ints, exponent: float, local: Floats | float = 1.0) -> Floats:

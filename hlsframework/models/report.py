@@ -240,7 +240,7 @@ def _cost(report: Report) -> list[tuple[str, str]]:
     rows = [("Cost", f"{report.runs + report.evaluations:,} evaluations in all")]
     for name, (now, later) in zip(report.output_names, report.polynomial_rmse, strict=False):
         of = f" for {shortened(name)}" if len(report.polynomial_rmse) > 1 else ""
-        text = f"error about {now:.2g} on these runs; about {later:.2g} at the same cost"
+        text = f"error about {now:.2g} on these runs; {later:.2g} or less at the same cost"
         rows.append((f"Polynomials{of}", text))
     return rows if report.evaluations else []
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hlsframework._arrays import Floats, whole_number
 from hlsframework._errors import HLSError, InputError, suggest
 from hlsframework.contracts import Batch, Outcome
-from hlsframework.contracts.batch import sobol_draws
+from hlsframework.contracts.batch import has_sobol_draws
 from hlsframework.contracts.returned import of_batch
 from hlsframework.inputs.scrambled import MAX_DIMENSION
 from hlsframework.oracles import latent as latent_laws
@@ -97,7 +97,7 @@ class FieldOracle:
                 "is called as latent(k, rng)."
             ) from error
         object.__setattr__(self, "n_latent", columns)
-        if self.draws == "sobol" and not self._takes_sobol:
+        if self.draws == "sobol" and not self.takes_sobol:
             raise InputError(
                 f"draws='sobol' needs at most {MAX_DIMENSION:,} latent variables, each independent "
                 "and with a law of its own. Give latent as one scipy distribution or a list of "
@@ -105,7 +105,8 @@ class FieldOracle:
             )
 
     @property
-    def _takes_sobol(self) -> bool:
+    def takes_sobol(self) -> bool:
+        """Whether its latent variables can be drawn from a Sobol sequence."""
         return latent_laws.has_quantiles(self.latent) and self.n_latent <= MAX_DIMENSION
 
     def draw_latent(self, count: int, rng: np.random.Generator) -> Floats:
@@ -113,8 +114,8 @@ class FieldOracle:
         return latent_laws.draw(self.latent, self.n_latent, count, rng)
 
     def run(self, batch: Batch) -> ArrayLike | Outcome:
-        if self._takes_sobol and (unit := sobol_draws(batch, self.n_latent)) is not None:
-            z = latent_laws.from_unit(self.latent, unit)
+        if self.takes_sobol and has_sobol_draws(batch):
+            z = latent_laws.from_unit(self.latent, batch.uniform(self.n_latent))
         else:
             z = self.draw_latent(len(batch), batch.rng)
         if self.gradients:

@@ -183,3 +183,13 @@ def test_curves_gain_too():
     assert np.mean((model(X)[:, 1] - 2 * TRUTH) ** 2) < (2.5 * model.report.rmse) ** 2
     variance = np.mean(TRUTH**2) * np.expm1(0.25)
     assert np.mean(model.noise_std(X)[:, 0] ** 2) == pytest.approx(variance, rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore:.*runs failed")
+def test_scattered_failures_leave_the_gain_that_remains():
+    """Losing one draw in 50 at random adds a fiftieth of the variance of independent runs."""
+
+    def leaky(x, z):
+        return np.where(1000 * z[:, 0] % 1 < 0.02, np.nan, lognormal(x, z))
+
+    assert 5 < fitted(leaky, budget=20_000).report.sobol_gain[0] < 1.5 * 50

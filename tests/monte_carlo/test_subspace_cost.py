@@ -64,3 +64,11 @@ def test_field_with_gradients_spans_its_values(tmp_path):
     model.save(tmp_path / "model.hls")
     assert model.report.gradients == (("strike", "width"),)
     assert hls.load(tmp_path / "model.hls", field=field)(X) == pytest.approx(model(X))
+
+
+def test_growing_evaluates_no_realisation_twice_on_the_grid(model):
+    space = model._model.space
+    assert space.size > 32
+    assert model.report.evaluations < 1.01 * len(space.grid.points) * len(space.raw.draws)
+    points = space.grid.points[:50]
+    assert space.evaluate(points) == pytest.approx(space.evaluate(points + 1e-13), abs=1e-4)

@@ -52,8 +52,8 @@ class RandomSubspace:
         root of the budget. Either way there are at most 800 for a field, and 64 for a seeded
         simulator.
     grid_size : int, optional
-        Scrambled Sobol points. By default there are 32 for each function, but up to 65,536 for a
-        field whose size is fixed.
+        Scrambled Sobol points. By default a seeded simulator gets 32 for each function. A field
+        gets up to 65,536, or if its size grows, 16 for each function and at least 2,048.
     """
 
     size: int | None = attrs.field(default=None, converter=_size)
@@ -72,13 +72,16 @@ class RandomSubspace:
             most = max(4, _MOST_FUNCTIONS[cheap] // n_outputs)
             raw.draws = _draws(context, most)
             ladder = _Ladder(raw, n_outputs, self.grid_size, int(context.rng.integers(2**63)))
-            return ladder.space(min(_FIRST_SIZES[cheap], size), raw.evaluations)
+            return ladder.space(
+                min(_FIRST_SIZES[cheap], size), raw.evaluations, np.empty((0, n_outputs, 0))
+            )
         n_raw = size * n_outputs
         n_points = self.grid_size or (default_grid_size(n_raw) if cheap else _least_grid(n_raw))
         check_grid(n_points, n_raw, context.inputs.dimension)
         raw.draws = _draws(context, size)
-        grid = context.inputs.quadrature(n_points, context.rng)
-        return RandomSpace(raw=raw, **_orthonormalised(raw, n_outputs, *grid))
+        points, weights = context.inputs.quadrature(n_points, context.rng)
+        fields = _orthonormalised(on_grid(raw, points, n_raw), n_outputs, points, weights)
+        return RandomSpace(raw=raw, **fields)
 
     @staticmethod
     def restore(context: RestoreContext) -> Space:
@@ -161,19 +164,38 @@ class _Ladder:
     grid_size: int | None
     seed: int
 
-    def space(self, size: int, evaluations: int) -> "_GrowingSpace":
-        raw = attrs.evolve(self.raw, draws=self.raw.draws[:size], evaluations=evaluations)
-        n_raw, cheap = len(raw.draws) * self.n_outputs, isinstance(raw, LatentRealisations)
-        # A field's design is drawn from the grid, and may want thousands of points.
-        n_points = self.grid_size or max(_least_grid(n_raw), 4096 * cheap)
-        check_grid(n_points, n_raw, raw.inputs.dimension)
-        grid = raw.inputs.quadrature(n_points, np.random.default_rng(self.seed))
-        return _GrowingSpace(raw=raw, ladder=self, **_orthonormalised(raw, self.n_outputs, *grid))
+    def space(self, size: int, evaluations: int, known: Floats) -> "_GrowingSpace":
+        """`known`, (points, outputs, size), has the values of a smaller space on its own grid."""
+        raw = self.raw.some(slice(size), evaluations)
+        n_raw = len(raw.draws) * self.n_outputs
+        # A field's design is drawn from the grid, and may want a thousand points or more.
+        usual = max(16 * n_raw, 2048) if isinstance(raw, LatentRealisations) else _least_grid(n_raw)
+        check_grid(n_points := self.grid_size or usual, n_raw, raw.inputs.dimension)
+        points, weights = self.grid(n_points)
+        values = np.empty((len(points), self.n_outputs, len(raw.draws)))
+        earlier = self.grid(len(known))[0] if len(known) else points[:0]
+        rows = len(known) * np.array_equal(earlier, points[: len(known)])
+        values[:rows, :, : known.shape[2]] = known[:rows]
+        for own, first in ((slice(rows), known.shape[2]), (slice(rows, None), 0)):
+            part = raw.some(slice(first, None))
+            block = values[own, :, first:]
+            block[:] = on_grid(part, points[own], self.n_outputs * len(part.draws)).reshape(
+                block.shape
+            )
+            raw.evaluations += part.evaluations
+        fields = _orthonormalised(
+            values.reshape(len(points), -1).copy(), self.n_outputs, points, weights
+        )
+        return _GrowingSpace(raw=raw, ladder=self, known=values, **fields)
+
+    def grid(self, n_points: int) -> tuple[Floats, Floats]:
+        return self.raw.inputs.quadrature(n_points, np.random.default_rng(self.seed))
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class _GrowingSpace(RandomSpace):
     ladder: _Ladder
+    known: Floats = attrs.field(repr=False)
 
     @cached_property
     def larger(self) -> "_GrowingSpace | None":
@@ -182,11 +204,16 @@ class _GrowingSpace(RandomSpace):
         crowded = 4 * size * ladder.n_outputs > (ladder.grid_size or np.inf)
         if crowded or size == len(ladder.raw.draws):
             return None
-        return ladder.space(2 * size, self.evaluations)
+        return ladder.space(2 * size, self.evaluations, self.known)
+
+    def state(self) -> State:
+        return self._plain().state()
 
     def __reduce__(self) -> Any:
-        fields = attrs.asdict(self, recurse=False, filter=lambda field, _: field.name != "ladder")
-        return RandomSpace(**fields).__reduce__()
+        return self._plain().__reduce__()
+
+    def _plain(self) -> RandomSpace:
+        return RandomSpace(**{name: getattr(self, name) for name in attrs.fields_dict(RandomSpace)})
 
 
 def _least_grid(n_functions: int) -> int:
@@ -227,9 +254,9 @@ def _count_outputs(trial: Realisations, context: BasisContext) -> int:
     return first.shape[1] // len(trial.draws)
 
 
-def _orthonormalised(raw: Realisations, n_outputs: int, points: Floats, weights: Floats) -> State:
-    size = len(raw.draws)
-    values = on_grid(raw, points, n_outputs * size)
+def _orthonormalised(values: Floats, n_outputs: int, points: Floats, weights: Floats) -> State:
+    """From the realisations' `values` on the grid, which are overwritten."""
+    size = values.shape[1] // n_outputs
     factor = triangular_factor(values, weights)
     if not factor.any():
         raise InputError(

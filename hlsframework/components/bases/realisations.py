@@ -1,9 +1,10 @@
 """Realisations of a simulator: functions of the inputs, each with its randomness held fixed."""
 
+import copy
 import time
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -51,6 +52,12 @@ class Realisations(ABC):
         if name == "_names":  # which the first release's pickles lack
             return ()
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def some(self, chosen: slice, evaluations: int = 0) -> Self:
+        """Those of the `chosen` draws, with their outputs in the same order."""
+        part = copy.copy(self)
+        part.draws, part.evaluations = self.draws[chosen], evaluations
+        return part
 
     def evaluate(self, points: Floats) -> Floats:
         """Shape (k, outputs * draws): all of the first output's realisations, then the next's."""

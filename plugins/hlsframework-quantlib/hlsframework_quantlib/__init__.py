@@ -6,9 +6,11 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
+import scipy
 
 from hlsframework import InputError, hookimpl
-from hlsframework.contracts import Batch
+from hlsframework.contracts import Batch, Outcome
 
 __all__ = ["Heston"]
 
@@ -32,6 +34,9 @@ class Heston:
 
     The study's inputs are any of spot, strike, maturity, rate, dividend, v0, kappa, theta, sigma
     and rho. One run averages `paths` paths of `steps` time steps; `payoff` is "call" or "put".
+
+    With ``paths=1``, the study draws each path's random numbers, and so can use Sobol draws. The
+    run then also gives its derivatives by the spot and the strike.
     """
 
     payoff: str = "call"
@@ -43,11 +48,17 @@ class Heston:
     def __attrs_post_init__(self) -> None:
         if self.payoff not in ("call", "put"):
             raise InputError(f"payoff must be 'call' or 'put', not {self.payoff!r}.")
-        for name, value, least in (("paths", self.paths, 2), ("steps", self.steps, 1)):
+        for name, value, least in (("paths", self.paths, 1), ("steps", self.steps, 1)):
             if not isinstance(value, Integral) or value < least:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
 
-    def run(self, batch: Batch) -> list[float]:
+    @property
+    def takes_sobol(self) -> bool:
+        return self.paths == 1
+
+    def run(self, batch: Batch) -> list[float] | Outcome:
+        if self.paths == 1:
+            return self._single_paths(batch)
         return [self._simulate(batch.row(i), int(seed)) for i, seed in enumerate(batch.seeds)]
 
     def exact(self, **inputs: float) -> float:
@@ -66,6 +77,30 @@ class Heston:
         engine = ql.MCEuropeanHestonEngine(process, "pseudorandom", seed=seed, **sizes)
         option.setPricingEngine(engine)
         return option.NPV()
+
+    def _single_paths(self, batch: Batch) -> Outcome:
+        # Sobol points are most even in their first coordinates, so those get the slowest cosines.
+        waves = scipy.special.ndtri(batch.uniform(2 * self.steps)).reshape(-1, self.steps, 2)
+        shocks = scipy.fft.idct(waves, axis=1, norm="ortho").tolist()
+        given = [_parameters(batch.row(i)) for i in range(len(batch))]
+        ends = np.array(list(map(self._final_spot, given, shocks)))
+        spot, strike, rate, maturity = (
+            np.array([each[name] for each in given])
+            for name in ("spot", "strike", "rate", "maturity")
+        )
+        side = 1 if self.payoff == "call" else -1
+        paid = side * np.exp(-rate * maturity) * (side * (ends - strike) > 0)
+        # The final spot is proportional to the first, and does not depend on the strike.
+        return Outcome(
+            paid * (ends - strike), gradients={"spot": paid * ends / spot, "strike": -paid}
+        )
+
+    def _final_spot(self, inputs: Mapping[str, float], shocks: list[list[float]]) -> float:
+        process = self._contract(inputs)[1]
+        state = process.initialValues()
+        for step, shock in enumerate(shocks):
+            state = process.evolve(step / self.steps, state, 1 / self.steps, shock)
+        return state[0]
 
     def _contract(self, inputs: Mapping[str, float]) -> tuple[Any, Any]:
         """The option and its process, made afresh because QuantLib's objects do not pickle."""

@@ -8,12 +8,26 @@ from hlsframework_quantlib import Heston
 from scipy.special import ndtr
 
 import hlsframework as hls
+from hlsframework.contracts import Batch
 from hlsframework.testing import checks
 
 
 @pytest.mark.parametrize("check", checks("oracle", "heston"), ids=str)
 def test_conformance(check):
     check()
+
+
+@pytest.mark.parametrize("payoff", ["call", "put"])
+def test_a_single_path_gives_the_derivatives_of_its_payoff(payoff):
+    def outcome(spot, strike):
+        points = np.tile([spot, strike], (20, 1))
+        batch = Batch(ids=np.arange(20), points=points, names=("spot", "strike"))
+        return Heston(payoff=payoff, paths=1).run(batch)
+
+    here = outcome(100.0, 100.0)
+    for name, moved in {"spot": outcome(100.001, 100), "strike": outcome(100, 100.001)}.items():
+        assert here.gradients[name].any()
+        assert (moved.values - here.values) / 0.001 == pytest.approx(here.gradients[name])
 
 
 def test_the_exact_price_is_quantlibs_for_the_default_model():
@@ -39,7 +53,9 @@ def test_the_example_study_matches_the_exact_answer(tmp_path):
     points = model.inputs.sample(64, np.random.default_rng(0))
     exact = [Heston().exact(strike=strike, maturity=maturity) for strike, maturity in points]
     error = np.sqrt(np.mean((model(points) - exact) ** 2))
-    assert error < 0.15  # about a tenth of the noise of one run
+    assert error < 0.15  # about a hundredth of the noise of one path
+    assert model.report.gradients == (("strike",),)
+    assert model.report.sobol_gain[0] > 2
     assert error < 3 * model.report.rmse
 
 
