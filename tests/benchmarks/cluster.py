@@ -108,7 +108,10 @@ if __name__ == "__main__":
         rows = [("as it is", *measured(client, given.workers, given.runs, given.shortest))]
         with mock.patch.object(planning, "_TRAILING_SHARE", 0):
             without = measured(client, given.workers, given.runs, given.shortest)
-        header = ["Study", "Time", "Busy outside fitting (at least 85%)", "Planning", "Idled by it"]
+        header = ["Study", "Time", "Busy outside planning", "Planning", "Idle time from planning"]
         print_table(header, [*rows, ("with no trailing rounds", *without)])
         rate = call_rate(client, given.runs // 2)
-    print(f"At most {rate:.0f} calls a second: 1,000 workers need calls of {1000 / rate:.1f} s.")
+    print(
+        f"The driver and the scheduler carry {rate:.0f} calls a second here, so 1,000 workers "
+        f"would need calls of {1000 / rate:.0f} s."
+    )

@@ -39,7 +39,7 @@ def two_workers(runs):
     oracle = hls.RunOracle(busy)
     one = timed(lambda: hls.fit(oracle, INPUTS, budget=runs, **OPTIONS))
     two = timed(lambda: hls.fit(oracle, INPUTS, budget=runs, n_jobs=2, **OPTIONS))
-    print(f"two workers on 10 ms runs: {one:.1f} s / {two:.1f} s = {one / two:.2f} (at least 1.8)")
+    return f"On {runs:,} runs of 10 ms, two workers are {one / two:.2f} times as fast as one."
 
 
 def stored_command(runs):
@@ -52,9 +52,9 @@ def stored_command(runs):
         store = Path(folder, "runs.sqlite")
         ours = timed(lambda: hls.fit(oracle, INPUTS, budget=runs, store=store, **OPTIONS))
     bare = timed(loop)
-    print(
-        f"command with a store, on a {1000 * bare / runs:.1f} ms program: "
-        f"{ours:.1f} s / {bare:.1f} s = {ours / bare:.2f} (at most 1.3)"
+    return (
+        f"A program of {1000 * bare / runs:.0f} ms, with a store, takes {ours / bare:.2f} times as "
+        "long as in a bare loop."
     )
 
 
@@ -64,5 +64,4 @@ if __name__ == "__main__":
     runs = parser.parse_args().runs
     warnings.simplefilter("ignore", hls.HLSWarning)
     hls.fit(synthetic.simulate, synthetic.inputs, budget=200, rng=0)  # pays for the imports
-    two_workers(runs)
-    stored_command(runs)
+    print(two_workers(runs), stored_command(runs // 3), sep="\n")

@@ -1,6 +1,6 @@
 """A study that is killed at random moments, with backups and `hls status` in between.
 
-Usage: python tests/benchmarks/kills.py [--kills 200]
+Usage: python tests/benchmarks/kills.py [--studies 20]
 
 Each life is a fork of this process, so the kills fall on opening the store, planning, running and
 recording, and not on imports. The study's own process copies its live store now and then.
@@ -14,7 +14,6 @@ import sqlite3
 import tempfile
 import time
 import warnings
-from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -24,7 +23,9 @@ from click.testing import CliRunner
 import hlsframework as hls
 from hlsframework.cli import main
 
-RUNS_PER_KILL, RUNS_PER_BACKUP = 60, 4
+RUNS_PER_KILL, RUNS_PER_BACKUP = 30, 4
+KILLS_PER_STUDY = 10  # each life reads the whole store, so one long study would be slow
+QUARTICS = {"name": "functions", "functions": lambda x: x ** np.arange(5), "grid_size": 1024}
 
 
 def study(budget, folder=None):
@@ -41,7 +42,7 @@ def study(budget, folder=None):
         return np.sin(3 * a) + np.random.default_rng(seed).normal()
 
     store = folder and folder / "live" / "runs.sqlite"
-    options = {"budget": budget, "basis": hls.Polynomial(4), "rng": 0, "progress": False}
+    options = {"budget": budget, "basis": QUARTICS, "rng": 0, "progress": False}
     return hls.fit(hls.RunOracle(simulate), {"a": (0, 1)}, store=store, **options)
 
 
@@ -88,24 +89,28 @@ def browser(folder):
     return sqlite3.connect(f"{(folder / 'live' / 'runs.sqlite').as_uri()}?mode=rw", uri=True)
 
 
+def killed_study(budget, rng):
+    """Its model, how many kills lost a recorded run, and how many runs were made twice."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "log").touch()
+        seen = [count for _ in range(KILLS_PER_STUDY) for count in one_life(budget, folder, rng)]
+        (folder / "dawdle").unlink(missing_ok=True)
+        model, made = study(budget, folder), (folder / "log").read_text().split()
+    return model, np.count_nonzero(np.diff(seen) < 0), len(made) - len(set(made))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
-    kills, rng = parser.parse_args().kills, np.random.default_rng(0)
+    parser.add_argument("--studies", type=int, default=20)
+    studies, rng = parser.parse_args().studies, np.random.default_rng(0)
     warnings.simplefilter("ignore", hls.HLSWarning)
-    budget = 2 * kills * RUNS_PER_KILL
-    whole = study(budget)
-    with tempfile.TemporaryDirectory() as name:
-        (Path(name) / "log").touch()
-        seen = [count for _ in range(kills) for count in one_life(budget, Path(name), rng)]
-        (Path(name) / "dawdle").unlink(missing_ok=True)
-        resumed = study(budget, Path(name))
-        made = Counter((Path(name) / "log").read_text().split())
-    reached, losses = seen[-1], np.count_nonzero(np.diff(seen) < 0)
-    same = np.array_equal(resumed.coefficients, whole.coefficients)
-    twice = made.total() - len(made)
+    budget, kills = 2 * KILLS_PER_STUDY * RUNS_PER_KILL, studies * KILLS_PER_STUDY
+    whole = study(budget).coefficients
+    models, losses, twice = zip(*(killed_study(budget, rng) for _ in range(studies)), strict=True)
+    same = sum(np.array_equal(model.coefficients, whole) for model in models)
     print(
-        f"{kills} kills in the first {reached:,} of {budget:,} runs: {losses} lost a recorded run "
-        f"(must be 0); {twice} runs were made twice (at most one a kill); same model: {same}"
+        f"Of {kills} kills in {studies} studies, {sum(losses)} lost a recorded run, and "
+        f"{sum(twice)} runs were made twice. {same} of the studies gave the unkilled study's model."
     )
-    raise SystemExit(bool(losses or twice > kills or not same))
+    raise SystemExit(bool(any(losses) or sum(twice) > kills or same < studies))

@@ -181,7 +181,7 @@ def _equal_replicates(simulate, count, cube, budget, rng):
     return points, np.array([each.mean() for each in replicate(simulate, points, counts)]), counts
 
 
-def _fit_matern(points, means):
+def fit_matern(points, means):
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(points.shape[1]), nu=2.5)
@@ -192,7 +192,7 @@ def _fit_matern(points, means):
 def matern(simulate, cube, budget, rng, *, count=500):
     """A Matern 5/2 kernel with a length for each input and one fitted noise level: 500 means."""
     points, means, _ = _equal_replicates(simulate, count, cube, budget, rng)
-    return Process(_fit_matern(points, means), means.std())
+    return Process(fit_matern(points, means), means.std())
 
 
 def wide_matern(simulate, cube, budget, rng):
@@ -207,7 +207,7 @@ def wide_matern(simulate, cube, budget, rng):
     first = _equal_replicates(simulate, 500, cube, max(budget // 2, 500), rng)
     rest = _equal_replicates(simulate, 1500, cube, budget - first[2].sum(), rng)
     points, means, counts = map(np.concatenate, zip(first, rest, strict=True))
-    kernel, centre, scale = _fit_matern(*first[:2]).kernel_, first[1].mean(), first[1].std()
+    kernel, centre, scale = fit_matern(*first[:2]).kernel_, first[1].mean(), first[1].std()
     run_variance = kernel.k2.noise_level * first[2].mean()
     model = GaussianProcessRegressor(kernel.k1, alpha=run_variance / counts, optimizer=None)
     model.fit(points, (means - centre) / scale)

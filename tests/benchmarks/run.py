@@ -16,10 +16,11 @@ import accuracy
 import curves
 import first_experiment
 import fit_data
+import monte_carlo
 import second_experiment
 import speed
 from scoring import pages
-from scoring.work import Call, Incomplete, collect, settings
+from scoring.work import Call, Incomplete, collect, printed_by, settings
 
 
 def hardware():
@@ -37,6 +38,7 @@ SECTIONS = {
     "machine": lambda: {"machine": collect([Call(hardware)])[0]},
     "peers": accuracy.beside_the_peers,
     "error-bars": accuracy.error_bars,
+    "monte-carlo": monte_carlo.section,
     "smooth": accuracy.smooth,
     "existing-runs": fit_data.section,
     "curves": curves.section,
@@ -44,6 +46,10 @@ SECTIONS = {
     "second-experiment": second_experiment.section,
     "speed": speed.section,
     "tolerance": accuracy.tolerance,
+    "kills": printed_by("kills.py"),
+    # These two need an idle machine.
+    "execution": printed_by("execution.py"),
+    "cluster": printed_by("cluster.py"),
 }
 
 
