@@ -24,7 +24,8 @@ def test_the_exact_price_agrees_with_reference_prices():
     np.testing.assert_allclose(spread.mean(PRICES[:, :5]), PRICES[:, 5], rtol=0, atol=1e-5)
 
 
-def test_the_example_study_is_as_accurate_as_the_published_method():
+def test_the_example_study_has_a_tenth_of_the_error_of_polynomials_on_independent_draws():
     model = hls.fit(**read_study(Path(__file__).parents[2] / "docs/examples/spread.toml"))
-    assert spread.error(model) < 0.013
+    assert spread.error(model) < 0.0047
+    assert model.report.runs + model.report.evaluations <= 500_000
     assert model(spread.test_points()).min() >= 0
