@@ -17,6 +17,15 @@ def field(x, z):
     return np.maximum(x[:, 1] * np.exp(0.3 * x[:, 0] * z[:, 0]) - 1.2 + 0.1 * z[:, 1], 0)
 
 
+def smooth_field(x, z):
+    return x[:, 1] * np.exp(x[:, 0] + z[:, 0] / 2 - 1 / 8)
+
+
+def field_with_gradients(x, z):
+    values = smooth_field(x, z)
+    return values, np.column_stack([values, values / x[:, 1]])
+
+
 def answers(model, points):
     """All that a model says, as nested lists."""
     said = {
