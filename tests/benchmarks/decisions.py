@@ -8,6 +8,7 @@ Each prints a Markdown table, and times are CPU seconds. The inventory simulator
 import argparse
 import time
 import warnings
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,6 +24,7 @@ THRESHOLDS = {"outbreak": (0.1, 0.3, 0.5), "growth": (2, 5, 15)}
 BRUTE_POINTS, BRUTE_RUNS = 512, 10_000
 INVENTORY_RUNS = 1000  # at each chosen point, for its true cost
 MEASUREMENT_STD = 0.03
+FIRST_SEED = 20  # earlier ones were looked at while the methods were designed
 
 
 def five_inputs(x, rng):
@@ -38,6 +40,7 @@ PROBLEMS = SHAPED | SIMULATORS | {"five": FIVE}
 BUDGETS = {"newsvendor": 1000, "inventory": 1000, "five": 1000, "outbreak": 5000, "growth": 5000}
 
 
+@cache
 def fitted(name, seed, folder):
     path = folder and folder / f"{name}-{BUDGETS[name]}-{seed}.hls"
     if path and path.exists():
@@ -54,7 +57,7 @@ def fitted(name, seed, folder):
 
 def trials(name, options):
     """Each seed's fit, `cases` times, with a stream that the fit has not used."""
-    for seed in range(options.seeds):
+    for seed in range(FIRST_SEED, FIRST_SEED + options.seeds):
         model = fitted(name, seed, options.models)
         for case in range(options.cases):
             yield model, np.random.default_rng([seed, 1, case])
@@ -157,7 +160,7 @@ def risk_rows(name, options):
     points, rng = PROBLEMS[name].test_points()[:BRUTE_POINTS], np.random.default_rng(0)
     runs = np.array([PROBLEMS[name].simulate(np.tile(x, (BRUTE_RUNS, 1)), rng) for x in points])
     scores = {threshold: [] for threshold in THRESHOLDS[name]}
-    for seed in range(options.seeds):
+    for seed in range(FIRST_SEED, FIRST_SEED + options.seeds):
         model = fitted(name, seed, options.models)
         for threshold, found in scores.items():
             truth = np.mean(runs > threshold, axis=1)

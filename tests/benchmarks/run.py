@@ -20,7 +20,7 @@ import monte_carlo
 import second_experiment
 import speed
 from scoring import pages
-from scoring.work import Call, Incomplete, collect, printed_by, settings
+from scoring.work import Call, Incomplete, collect, output, printed_by, settings
 
 
 def hardware():
@@ -29,6 +29,12 @@ def hardware():
         f"Measured on {os.cpu_count()} cores ({processor[1] if processor else platform.machine()})"
         f", with {platform.system()} and Python {platform.python_version()}."
     )
+
+
+def decisions():
+    commands = ["optimum --seeds 12 --cases 4", "calibration risk --seeds 3 --cases 14"]
+    printed = collect(Call(output, ("decisions.py", *each.split())) for each in commands)
+    return {"decisions": "".join(printed)}
 
 
 # A section is a function that returns Markdown by the name of its block; see `scoring.pages`.
@@ -45,6 +51,7 @@ SECTIONS = {
     "first-experiment": first_experiment.section,
     "second-experiment": second_experiment.section,
     "speed": speed.section,
+    "decisions": decisions,
     "tolerance": accuracy.tolerance,
     "kills": printed_by("kills.py"),
     # These two need an idle machine.
