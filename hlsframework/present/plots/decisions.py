@@ -72,8 +72,11 @@ def calibration(model: FittedModel, found: Calibration, figure: "Figure | None")
             ax.tick_params(labelleft=not column)
         if row == len(shown) - 1:
             set_input(ax, "x", inputs, across)
-    corner = "upper right" if len(shown) > 1 else "outside right upper"  # a lone panel fills it
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), frameon=False, loc=corner)
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(),
+        frameon=False,
+        loc="upper right" if len(shown) > 1 else "outside right upper",  # a lone panel fills it
+    )
     _title(grid[0, 0], "Calibration" if found.explained else "No inputs explain this")
     return _finished(figure, grid[np.tril_indices(len(shown))].tolist())
 
