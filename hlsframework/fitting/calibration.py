@@ -25,6 +25,10 @@ from hlsframework.models.expansion import Expansion
 # shrunk linear fit that beat the other families, and for one that met none. They make 95% intervals
 # cover about 95% on the generated problems that are kept for tuning.
 USUAL_BLEND, USUAL_LINEAR, USUAL_UNRIVALLED = 0.85, 1.3, 2.6
+# Gradients fix a fit's shape, and leave its level as the main error. That rests on estimated
+# weights and correlations, and no run can check it better than the plain average does. So this
+# share of that average's variance is added. tests/benchmarks/gradient_bars.py sets it.
+LEVEL_DOUBT = 0.75
 _FACTORS = np.exp(np.linspace(-3, 40, 861))
 _PRIOR_SPREAD, _PRIOR_FREEDOM = 0.4, 3  # of the log factor's Student prior, which runs can overrule
 _MOST_FACTOR = 3.0  # any more error is not of the shape that the fit expected, and is spread evenly
@@ -66,6 +70,9 @@ def checked_against(
     held = np.isfinite(held_out.values)
     part = held_out[held]
     found = correction(runs[held], noise[held], part, fitted[held], usual=usual)
+    if runs.gradients is not None:
+        plain = (runs.weights / runs.weights.sum()) ** 2 @ (noise.expected / runs.counts)
+        found = attrs.evolve(found, shift=found.shift + LEVEL_DOUBT * float(plain))
     typical = np.average(part.variances, weights=runs.weights[held])
     values = np.where(held, held_out.values, fitted)
     return found, HeldOut(values, np.where(held, held_out.variances, typical))

@@ -15,7 +15,6 @@ from tables import figure, table
 import hlsframework as hls
 
 SEEDS = range(3)
-MORE_SEEDS = range(6)  # where the error is that of one number, the level, and so varies widely
 SUBSPACE_SIZE, SUBSPACE_GRID = 100, 2048  # as in the README's example
 _MOST_TERMS, _SITES = 800, 500
 
@@ -137,12 +136,15 @@ WAYS = {
     "process": "*Sobol draws and a Matern process*",
     "regression": "*Differential regression*",
 }
-CASES = [
+SOBOL_CASES = [
     ("spread", 500_000, SEEDS, ["independent", "sobol", "subspace", "process"]),
-    ("call", 25_000, SEEDS, ["independent", "sobol", "gradients", "process"]),
+    ("call", 25_000, SEEDS, ["independent", "sobol", "process"]),
     ("asian", 25_000, SEEDS, ["independent", "sobol", "process"]),
-    ("scattered", 25_000, SEEDS, ["independent", "sobol"]),
-    ("basket7", 2_000, MORE_SEEDS, ["independent", "independent-gradients", "regression"]),
+    ("scattered", 25_000, range(10), ["independent", "sobol"]),
+]
+GRADIENT_CASES = [
+    ("basket7", 2_000, range(6), ["independent", "independent-gradients", "regression"]),
+    ("call", 5_000, SEEDS, ["independent", "independent-gradients", "gradients", "regression"]),
     ("digital", 5_000, SEEDS, ["independent", "independent-gradients", "regression"]),
 ]
 
@@ -170,6 +172,14 @@ def _rows(name, evaluations, seeds, ways):
         }
 
 
-def section():
-    collect(each for *case, ways in CASES for way in ways for each in _pieces(*case, way))
-    return {"monte-carlo": table(row for case in CASES for row in _rows(*case))}
+def _table(cases):
+    collect(each for *case, ways in cases for way in ways for each in _pieces(*case, way))
+    return table(row for case in cases for row in _rows(*case))
+
+
+def sobol_draws():
+    return {"sobol-draws": _table(SOBOL_CASES)}
+
+
+def gradients():
+    return {"gradients": _table(GRADIENT_CASES)}

@@ -40,7 +40,7 @@ def has_mean_two(context):
 
 # The options without which a component cannot be built or does nothing, and further arguments.
 RECIPES = {
-    ("basis", "random-subspace"): [({"size": 6, "grid_size": 8192}, {})],
+    ("basis", "random-subspace"): [({"size": 6, "grid_size": 32768}, {})],
     ("basis", "functions"): [
         (
             {"functions": raw_functions},
