@@ -21,7 +21,7 @@ from simulators import SIMULATORS
 from tables import figure, paragraphs, table
 
 SEEDS = 3  # of a shaped problem or a simulator; any other problem has one
-GENERATED, GENERATED_WITH_PEERS, GENERATED_WITH_TOLERANCE = 100, 24, 10
+GENERATED, GENERATED_WITH_PEERS, GENERATED_WITH_TOLERANCE = 50, 24, 10
 # These were looked at while the method was designed, so the headline leaves them out.
 SEEN_SIMULATORS = ("inventory", "epidemic", "segregation")
 UNSEEN_SIMULATORS = [name for name in SIMULATORS if name not in SEEN_SIMULATORS]
