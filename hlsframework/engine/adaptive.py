@@ -55,18 +55,22 @@ def adaptive_round(setup: Setup, state: StudyState, budget: int) -> Round | None
         fits = estimate(setup.recipe, data.measured())
         if _worst(fits).rmse <= setup.tolerance:
             return None
-    plan = _fitted_round(
-        setup, state, data, fits, _round_size(setup, state.planned, budget, _worst(fits))
-    )
+    runs = _round_size(setup, state.planned, budget, _worst(fits))
+    plan = _fitted_round(setup, state, design, data, fits, runs)
     return attrs.evolve(plan, rmse=tuple(fit.rmse for fit in fits))
 
 
 def _fitted_round(
-    setup: Setup, state: StudyState, data: Observations, fits: list[OutputFit], runs: int
+    setup: Setup,
+    state: StudyState,
+    design: PointSet,
+    data: Observations,
+    fits: list[OutputFit],
+    runs: int,
 ) -> Round:
-    guides, design = Guides.of(setup.recipe, fits, data.width), PointSet.of(setup, state)
+    guides = Guides.of(setup.recipe, fits, data.width)
     points, before, nets = _points_wanted(setup, state.planned + runs), len(design), None
-    if setup.draws != "independent" and setup.budget >= FEWEST_RUNS:
+    if _may_use_nets(setup):
         last = state.planned + runs == setup.budget
         nets = Nets.planned(fits, state.planned, runs, points, last=last)
     # With q derivatives a point gives 1 + q rows. A middle way keeps down both time and misfit.
@@ -95,6 +99,10 @@ def _fitted_round(
         return plan
     sizes = nets.sizes(design, state.sobol_counts(state.tallies), counts, new)
     return attrs.evolve(plan, sizes=sizes, sobol=True)
+
+
+def _may_use_nets(setup: Setup) -> bool:
+    return setup.draws != "independent" and setup.budget >= FEWEST_RUNS
 
 
 def _worst(fits: list[OutputFit]) -> OutputFit:
@@ -164,7 +172,7 @@ def _first_round(setup: Setup, state: StudyState, design: PointSet, budget: int)
     runs = int(np.clip(runs, 1, budget))
     wanted = min(_points_wanted(setup, runs), runs // setup.pilot if setup.pilot else 0.8 * runs)
     draws = first_draws(runs)
-    in_nets = setup.draws != "independent" and not setup.pilot and setup.budget >= FEWEST_RUNS
+    in_nets = _may_use_nets(setup) and not setup.pilot
     wanted = min(wanted, runs // (2 * draws)) if in_nets else wanted
     wanted = min(setup.n_points or max(int(wanted), 2 * unshrunk, 1), budget)
     design = design.grown(setup, sampler_context(setup, state, setup.space, wanted, budget))
